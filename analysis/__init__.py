@@ -1,0 +1,1 @@
+"""Datasets to verdicts, figures and reports; tick data to parameters."""

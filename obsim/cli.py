@@ -1,0 +1,74 @@
+"""The `obsim` command. A subcommand's module is imported only when it is called."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import obsim
+from obsim_core.errors import InputError
+
+COMMANDS = {
+    "sweep": "run or continue a sweep",
+    "status": "show what is done, missing or failed, and a table of results",
+    "export": "write a store as .csv, .parquet or .nc",
+    "merge": "join several stores into one",
+    "map": "draw stability and diffusion maps, with a verdict per grid point",
+    "boundary": "find the critical limit rate under constant cancellation",
+    "calibrate": "estimate a model from tick data",
+    "figures": "regenerate the paper's figures and tables",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = _show_warning
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        print(f"obsim: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt as interrupt:
+        print(f"obsim: interrupted. {interrupt}".rstrip(), file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as after `| head`
+        return FAILED
+    except OSError as error:
+        print(f"obsim: error: {error}", file=sys.stderr)
+        return FAILED
+
+
+def _dispatch(argv: list[str]) -> int:
+    name = _top_parser().parse_args(argv[:1]).command
+    command = importlib.import_module(f"obsim.commands.{name}")
+    parser = argparse.ArgumentParser(
+        prog=f"obsim {name}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_intermixed_args(argv[1:])))
+
+
+def _top_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="obsim",
+        description="Parameter sweeps for the order book model of Abergel and Jedidi.",
+        epilog="Exit status: 0 done, 1 some runs failed, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"obsim {obsim.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"obsim: warning: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The model: parameters, kernel, streaming statistics, theory and the exact solver."""

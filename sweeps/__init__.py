@@ -1,0 +1,1 @@
+"""Config to grid, engines and the store."""
