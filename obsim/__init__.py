@@ -1,1 +1,44 @@
+"""Parameter sweeps for the order book model of Abergel and Jedidi.
+
+import obsim
+run = obsim.simulate(obsim.load_model("schn"), events=10_000_000)
+run.mean_depth.mean("side").plot()
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from obsim._shadowing import refuse_shadowed_packages
+
+refuse_shadowed_packages()
+
+if TYPE_CHECKING:
+    from obsim.simulation import simulate as simulate
+    from obsim_core.errors import InputError as InputError
+    from obsim_core.market_maker import MarketMaker as MarketMaker
+    from obsim_core.order_book import Lognormal as Lognormal
+    from obsim_core.order_book import OrderBook as OrderBook
+    from obsim_core.order_book import Side as Side
+
 __version__ = "0.1.0"
+
+# Every public name. Each is imported on first use, so that `obsim --help` is instant.
+_HOMES = {
+    "InputError": "obsim_core.errors",
+    "Lognormal": "obsim_core.order_book",
+    "MarketMaker": "obsim_core.market_maker",
+    "OrderBook": "obsim_core.order_book",
+    "Side": "obsim_core.order_book",
+    "simulate": "obsim.simulation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'obsim' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

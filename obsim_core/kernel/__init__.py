@@ -1,0 +1,1 @@
+"""The compiled simulators. Python checks and allocates; compiled code only fills arrays."""

@@ -1,0 +1,37 @@
+"""Walker's alias method: one table look-up draws from any finite law."""
+
+from typing import Any
+
+from obsim_core.kernel.compile import step
+
+
+@step
+def build_alias(weights: Any, partners: Any, stack: Any) -> float:
+    """Turn weights into the share of its column that each outcome keeps; return their sum.
+
+    The rest of column `i` goes to outcome `partners[i]`. This is Vose's construction: `stack`
+    holds the underfull columns at its front and the overfull ones at its back.
+    """
+    size, total = weights.size, 0.0
+    for i in range(size):
+        total += weights[i]
+    under, over, scale = 0, size, size / total
+    for i in range(size):
+        weights[i] *= scale
+        partners[i] = i
+        if weights[i] < 1:
+            stack[under] = i
+            under += 1
+        else:
+            over -= 1
+            stack[over] = i
+    while under > 0 and over < size:
+        taker, giver = stack[under - 1], stack[over]
+        partners[taker] = giver
+        weights[giver] -= 1 - weights[taker]
+        if weights[giver] < 1:
+            stack[under - 1] = giver
+            over += 1
+        else:
+            under -= 1
+    return total

@@ -1,0 +1,89 @@
+"""Compile options and the compile cache, set in one place."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: results must not depend on the processor's vector width.
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+# Kernel steps never allocate, so they can do without reference counts.
+_STEP_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def jit(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def step(function: Function) -> Function:
+    """Compile a part of a kernel. It cannot allocate, and only compiled code can call it."""
+    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `step` that is merged into its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_STEP_OPTIONS)(function))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A writable folder named after the sources.
+
+    numba notices a change only in the file of the function that it cached, and would go on using
+    stale code from the files that this function calls into.
+    """
+    core = Path(__file__).parents[1]
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in [*sorted(core.glob("kernel/*.py")), core / "signature.py"]:
+        digest.update(source.read_bytes())
+    for parent in _cache_parents():
+        folder = parent / digest.hexdigest()[:16]
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return Path(tempfile.mkdtemp(prefix="obsim-cache-"))
+
+
+def _cache_parents() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "obsim")
+    if shared := os.environ.get("XDG_CACHE_HOME"):
+        yield Path(shared, "obsim")
+    with contextlib.suppress(RuntimeError):
+        yield Path.home() / ".cache" / "obsim"
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.announced:
+            self.announced = True
+            print("Compiling the kernel (once per installation)...", file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Wraps a first call: says when it compiles, and keeps other processes off the cache."""
+    with FileLock(cache_folder() / "lock"), event.install_listener("numba:compile", _Announcer()):
+        yield

@@ -1,0 +1,54 @@
+"""One run of the perfect market maker."""
+
+from typing import Any
+
+from obsim_core.kernel import layout
+from obsim_core.kernel.compile import jit, step
+from obsim_core.kernel.draws import uniform
+from obsim_core.kernel.layout import BLOCK, Recorder
+from obsim_core.kernel.recorder import (
+    absorb_log,
+    end_stretch,
+    is_tracing,
+    log_trade,
+    pass_checkpoint,
+    trace_event,
+)
+from obsim_core.variables import WINDOWS
+
+SEED_WORDS = 4
+SPREAD = 1
+
+
+@jit
+def advance_maker(
+    buy_rate: float, sell_rate: float, u: float, generator: Any, recorder: Recorder, blocks: int
+) -> int:
+    """Simulate up to `blocks` blocks, and say why it stopped."""
+    log, rate = recorder.log[0], buy_rate + sell_rate
+    while log.passed <= WINDOWS:
+        remaining = log.checkpoints[log.passed] - log.events
+        if remaining == 0:
+            pass_checkpoint(recorder, rate, SPREAD)
+        elif blocks == 0:
+            return layout.PAUSED
+        else:
+            blocks -= 1
+            _trade(buy_rate / rate, rate, u, generator, log, recorder.trace, min(BLOCK, remaining))
+            absorb_log(recorder)
+    return layout.FINISHED
+
+
+@step
+def _trade(
+    buy_share: float, rate: float, u: float, generator: Any, log: Any, trace: Any, count: int
+) -> None:
+    for _ in range(count):
+        side = int(uniform(generator) >= buy_share)
+        log.steps, log.events = log.steps + 1, log.events + 1
+        log.counts[side] += log.passed > 0
+        end_stretch(log, rate, SPREAD)
+        log_trade(log, side, SPREAD)
+        log.mid += (1 - 2 * side) * (uniform(generator) < u)
+        if is_tracing(log):
+            trace_event(log, trace, side, 1, 1.0, 1.0, SPREAD)

@@ -1,0 +1,149 @@
+"""Signature plots and the diffusion constant of a price path, in bounded memory.
+
+With `V(h) = Var[P(t+h) - P(t)] = sigma2 * h + c + o(1)`, the signature plot is `V(h) / h`, which
+is biased by `c / h`. The *slope* `(V(2h) - V(h)) / h` is not. It is estimated as
+`(gamma0 + 2 * gamma1) / h`, from the autocovariances of successive increments over `h`, with
+their mean (the drift) removed.
+
+Lags double. A path is sampled into a fixed buffer. When that fills, its lag is summarised and every
+other sample dropped, so short lags describe the start of a long run and long lags all of it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from obsim_core.kernel.compile import inline, jit, step
+
+MAX_LAGS = 64
+MIN_INCREMENTS = 8  # a lag with fewer is not reported
+MIN_SLOPE_INCREMENTS = 64  # a slope from fewer has an unreliable standard error
+
+# Rows of a path's summary, which has a column per lag.
+COUNT, SIGNATURE, SIGNATURE_SE, SLOPE, SLOPE_SE, KURTOSIS = range(6)
+
+PATH = np.dtype(
+    [("spacing", "f8"), ("filled", "i8"), ("lags", "i8"), ("summary", "f8", (6, MAX_LAGS))],
+    align=True,
+)
+
+_CHANGE_Z = 3.3  # two slopes this many standard errors apart differ
+_SAFETY_DOUBLINGS = 3
+
+
+def path_capacity(events: int) -> int:
+    """Increments kept at one lag: enough for the lag that `long_run_variance` settles on."""
+    return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 2))
+
+
+def summarise_path(prices: Any, spacing: float = 1.0) -> Any:
+    """The summary of a whole path that was sampled every `spacing`: a column per lag 1, 2, 4..."""
+    path = np.zeros(1, PATH)
+    path["spacing"], path["filled"] = spacing, len(prices)
+    _finish(path, np.array(prices, dtype=float))
+    return path["summary"][0, :, : path["lags"][0]]
+
+
+@jit
+def _finish(path: Any, samples: Any) -> None:
+    finish_path(path[0], samples)
+
+
+@jit
+def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
+    """sigma2, its standard error and the index of its lag, for a path of `length` first lags.
+
+    The lag is at least twice the cube root of the length, and eight times the longest lag whose
+    slope differs from the next two, as far as the run allows.
+    """
+    lags = summary.shape[1]
+    if lags == 0:
+        return np.nan, np.nan, 0
+    last = 0
+    while last + 1 < lags and summary[COUNT, last + 1] >= MIN_SLOPE_INCREMENTS:
+        last += 1
+    chosen = math.ceil(math.log2(max(length, 1.0)) / 3) + 1
+    for lag in range(last):
+        for longer in range(lag + 1, min(lag + 2, last) + 1):
+            # Few increments make a low slope look precise, so scale the shorter lag's error too.
+            scaled = summary[SLOPE_SE, lag] * math.sqrt(
+                summary[COUNT, lag] / summary[COUNT, longer]
+            )
+            error = max(summary[SLOPE_SE, longer], scaled)
+            if abs(summary[SLOPE, longer] - summary[SLOPE, lag]) > _CHANGE_Z * error:
+                chosen = max(chosen, lag + _SAFETY_DOUBLINGS)
+    chosen = min(chosen, last)
+    return summary[SLOPE, chosen], summary[SLOPE_SE, chosen], chosen
+
+
+@step
+def extend_path(path: Any, samples: Any, ends: Any, prices: Any, count: int) -> None:
+    """Sample a step function that holds `prices[i]` until just before `ends[i]`."""
+    filled, spacing = path.filled, path.spacing
+    due = filled * spacing
+    if count == 0 or due >= ends[count - 1]:
+        return
+    for i in range(count):
+        while due < ends[i]:
+            samples[uint64(filled)] = prices[i]
+            filled, due = filled + 1, due + spacing
+            if filled == samples.size:
+                path.filled = filled
+                _double_lag(path, samples)
+                filled, spacing = path.filled, path.spacing
+                due = filled * spacing
+    path.filled = filled
+
+
+@step
+def finish_path(path: Any, samples: Any) -> None:
+    while path.filled > MIN_INCREMENTS:
+        _double_lag(path, samples)
+
+
+@step
+def _double_lag(path: Any, samples: Any) -> None:
+    if path.lags < MAX_LAGS:
+        _summarise(path, samples)
+        path.lags += 1
+    path.filled, path.spacing = (path.filled + 1) // 2, 2 * path.spacing
+    for i in range(path.filled):
+        samples[i] = samples[2 * i]
+
+
+@inline
+def _summarise(path: Any, samples: Any) -> None:
+    n = path.filled - 1
+    mean = (samples[n] - samples[0]) / n
+    squares = fourths = square_pairs = products = 0.0
+    term_squares = term_pairs = 0.0
+    previous = previous_term = earlier_term = 0.0
+    for i in range(n):
+        increment = samples[i + 1] - samples[i] - mean
+        square, product = increment * increment, increment * previous
+        squares, fourths, products = squares + square, fourths + square * square, products + product
+        square_pairs += product * product
+        # The slope is the mean of these terms, which are correlated up to two apart.
+        term = square + 2 * product
+        term_squares += term * term
+        term_pairs += term * (previous_term + earlier_term)
+        previous, previous_term, earlier_term = increment, term, previous_term
+    summary, lag, h = path.summary, path.lags, path.spacing
+    summary[COUNT, lag] = n
+    summary[SIGNATURE, lag] = squares / (n - 1) / h
+    summary[SIGNATURE_SE, lag] = _error_of_sum(squares, fourths, square_pairs, n, 1) / (n - 1) / h
+    # Removing the mean costs the slope three degrees of freedom.
+    summary[SLOPE, lag] = (squares + 2 * products * n / (n - 1)) / (n - 3) / h
+    error = _error_of_sum(squares + 2 * products, term_squares, term_pairs, n, 2)
+    summary[SLOPE_SE, lag] = error / (n - 3) / h
+    summary[KURTOSIS, lag] = n * fourths / (squares * squares) - 3
+
+
+@inline
+def _error_of_sum(total: float, squares: float, pairs: float, n: int, reach: int) -> float:
+    """The standard error of a sum of terms that are correlated up to `reach` apart."""
+    independent = max(0.0, squares - total * total / n)
+    correlated = independent + 2 * (pairs - reach * total * total / n)
+    return math.sqrt(max(correlated, independent / 4))

@@ -1,0 +1,1 @@
+"""Drive the kernels, and turn what they recorded into the declared variables."""

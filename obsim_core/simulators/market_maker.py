@@ -1,0 +1,46 @@
+"""Runs of the perfect market maker."""
+
+import functools
+
+import numpy as np
+
+from obsim_core.families import Progress, Results, Simulator
+from obsim_core.kernel.compile import compiling
+from obsim_core.kernel.maker_run import SEED_WORDS, SPREAD, advance_maker
+from obsim_core.kernel.recorder import new_recorder
+from obsim_core.market_maker import MarketMaker
+from obsim_core.runs import Run, model_digest
+from obsim_core.simulators import prices
+
+
+def simulator(model: MarketMaker) -> Simulator:
+    _load_kernel()
+    return functools.partial(_simulate, model)
+
+
+@functools.cache
+def _load_kernel() -> None:
+    with compiling():
+        _simulate(MarketMaker(), Run(events=16), 0)
+
+
+def _simulate(
+    model: MarketMaker,
+    run: Run,
+    replicate: int,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    words = prices.seed_words(model_digest(model.identity()), run, replicate, "run", SEED_WORDS)
+    unit = prices.time_unit(model.fixed_rate)
+    recorder = new_recorder(words[SEED_WORDS:], run.events, run.burn_in_for(0), SPREAD, unit, trace)
+    buy_rate, sell_rate = model.market_rates
+    advance = functools.partial(
+        advance_maker, buy_rate, sell_rate, model.u, words[:SEED_WORDS], recorder
+    )
+    prices.drive(advance, recorder, progress)
+    one_order_at_each_quote = np.ones((2, 1))
+    results = prices.price_results(recorder, run, unit) | {"mean_depth": one_order_at_each_quote}
+    if trace:
+        results |= prices.trace_results(recorder) | {"start_depth": one_order_at_each_quote}
+    return results

@@ -1,0 +1,124 @@
+"""What all model families share: seeding, driving a kernel, and the statistics of the price."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from obsim_core import signature
+from obsim_core.families import Progress, Results
+from obsim_core.kernel import layout
+from obsim_core.kernel.layout import Recorder
+from obsim_core.runs import Run, stream_bytes
+
+RECORDER_WORDS = 8
+_BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
+
+_SIGNATURES = {
+    "signature_event": layout.EVENT_CLOCK,
+    "signature_time": layout.TIME_CLOCK,
+    "signature_trade": layout.TRADE_CLOCK,
+    "signature_trade_price": layout.TRADE_PRICE,
+}
+
+
+def seed_words(digest: bytes, run: Run, replicate: int, purpose: str, count: int) -> Any:
+    """`count` words for a model's generators, then RECORDER_WORDS for the waiting times."""
+    material = stream_bytes(digest, run.seed, replicate, purpose, 8 * (count + RECORDER_WORDS))
+    return np.frombuffer(material, "<u8").astype(np.uint64)
+
+
+def time_unit(event_rate: float) -> float:
+    """The shortest lag in physical time: a power of two, of one or two typical waits."""
+    return math.ldexp(1.0, 1 - math.frexp(event_rate)[1])
+
+
+def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress | None) -> None:
+    """Call a kernel until it has finished."""
+    reason, reported = layout.PAUSED, 0
+    while reason == layout.PAUSED:
+        reason = advance(_BLOCKS_PER_CALL)
+        if progress:
+            events = int(recorder.log["events"][0])
+            progress(events - reported)
+            reported = events
+    if reason == layout.OVERFLOWED:
+        raise OverflowError(
+            f"a queue passed {layout.VOLUME_LIMIT:.2g} shares, the most that is counted exactly. "
+            "Use smaller order sizes or fewer events."
+        )
+
+
+def ratio_error(numerators: Any, denominators: Any) -> float:
+    """The standard error of `sum(numerators) / sum(denominators)`, taking windows as independent."""
+    used, total = np.count_nonzero(denominators), denominators.sum()
+    if used < 2:
+        return math.nan
+    residuals = numerators - denominators * (numerators.sum() / total)
+    return math.sqrt((residuals * residuals).sum() * used / (used - 1)) / float(total)
+
+
+def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
+    log = recorder.log[0]
+    duration = float(log["time"])
+    seconds, events, spread_areas = (
+        log[name][1:] - log[name][:-1]
+        for name in ("window_times", "window_events", "window_spread_areas")
+    )
+    results = {
+        "mean_spread": log["spread_area"] / duration,
+        "mean_spread_se": ratio_error(spread_areas, seconds),
+        "event_rate": run.events / duration,
+        "event_rate_se": ratio_error(events, seconds),
+        "drift_time": (log["mid"] - log["start_mid"]) / duration,
+        "duration": duration,
+        "burn_in_events": log["checkpoints"][0],
+        "trade_count": log["absorbed_trades"],
+        "event_count": log["counts"].reshape(3, 2),
+        "spread_law": recorder.spread_seconds / duration,
+        **_lag_results(recorder.paths, run, unit, duration),
+    }
+    results["drift_time_se"] = math.sqrt(max(results["sigma2_time"], 0) / duration)
+    return results
+
+
+def _lag_results(paths: Any, run: Run, unit: float, duration: float) -> Results:
+    summaries, lags = paths["summary"], paths["lags"]
+    shown = summaries[:, :, : run.lags]
+    shown = np.where(shown[:, signature.COUNT, None] > 0, shown, np.nan)
+    by_event = shown[layout.EVENT_CLOCK]
+    results = {
+        "lag_seconds": np.ldexp(unit, np.arange(run.lags)),
+        "slope_event": by_event[signature.SLOPE],
+        "slope_event_se": by_event[signature.SLOPE_SE],
+        "kurtosis_event": by_event[signature.KURTOSIS],
+        "increment_count": by_event[signature.COUNT],
+    }
+    for name, clock in _SIGNATURES.items():
+        results[name] = shown[clock, signature.SIGNATURE]
+        results[f"{name}_se"] = shown[clock, signature.SIGNATURE_SE]
+    for name, clock, first_lag, length in (
+        ("sigma2_event", layout.EVENT_CLOCK, 1.0, float(run.events)),
+        ("sigma2_time", layout.TIME_CLOCK, unit, duration / unit),
+    ):
+        summary = summaries[clock, :, : lags[clock]].copy()
+        results[name], results[f"{name}_se"], index = signature.long_run_variance(summary, length)
+        results[f"{name}_lag"] = first_lag * 2**index if lags[clock] else math.nan
+    return results
+
+
+def trace_results(recorder: Recorder) -> Results:
+    log, rows = recorder.log[0], recorder.trace
+    bids = rows["mid"] - log["start_mid"] + (log["start_spread"] - rows["spread"]) / 2
+    return {
+        "time": rows["time"],
+        "event_kind": rows["flow"] // 2,
+        "event_side": rows["flow"] % 2,
+        "event_level": rows["level"],
+        "size": rows["size"],
+        "executed": rows["executed"],
+        "ask": bids + rows["spread"],
+        "bid": bids,
+        "start_spread": log["start_spread"],
+    }

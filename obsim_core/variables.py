@@ -1,0 +1,98 @@
+"""Every variable that a run reports, declared once. The store, exports and docs follow from it."""
+
+from typing import Any, NamedTuple
+
+from obsim_core.order_book import KIND_NAMES, SIDE_NAMES
+
+WINDOWS = 32  # a run is cut into this many equal numbers of events
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    meaning: str
+    dtype: str = "float64"
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.meaning} | ({"units": self.units} if self.units else {})
+
+
+DIMENSIONS = {
+    "side": Variable((), "", "side of the book"),
+    "kind": Variable((), "", "kind of order"),
+    "level": Variable((), "ticks", "distance from the best opposite quote"),
+    "spread": Variable((), "ticks", "spread"),
+    "gap": Variable((), "ticks", "distance between the two walls"),
+    "lag": Variable((), "", "lag in events or in trades; see lag_seconds for physical time"),
+    "window": Variable((), "", f"one of {WINDOWS} successive parts of the run"),
+}
+
+
+def dimension_values(name: str, size: int) -> list[Any]:
+    if name in ("side", "kind"):
+        return list(SIDE_NAMES if name == "side" else KIND_NAMES)
+    return [2**i for i in range(size)] if name == "lag" else list(range(1, size + 1))
+
+
+def _with_error(name: str, variable: Variable) -> dict[str, Variable]:
+    return {name: variable, f"{name}_se": variable._replace(meaning=f"standard error of {name}")}
+
+
+def _by_lag(units: str, meaning: str) -> Variable:
+    return Variable(("lag",), units, meaning, "float32")
+
+
+def _by_window(units: str, meaning: str) -> Variable:
+    return Variable(("window",), units, meaning, "float32")
+
+
+PRICE_VARIABLES = {
+    **_with_error("mean_spread", Variable((), "ticks", "time average of the spread")),
+    **_with_error("event_rate", Variable((), "1/s", "events per second, null events included")),
+    **_with_error("drift_time", Variable((), "ticks/s", "drift of the mid-price")),
+    **_with_error("sigma2_event", Variable((), "ticks^2", "long-run mid-price variance per event")),
+    **_with_error(
+        "sigma2_time", Variable((), "ticks^2/s", "long-run mid-price variance per second")
+    ),
+    "sigma2_event_lag": Variable((), "events", "lag at which sigma2_event was measured"),
+    "sigma2_time_lag": Variable((), "s", "lag at which sigma2_time was measured"),
+    "duration": Variable((), "s", "physical time measured"),
+    "burn_in_events": Variable((), "events", "events discarded before measuring"),
+    "trade_count": Variable((), "trades", "market orders that met an occupied frame"),
+    "event_count": Variable(("kind", "side"), "events", "events measured, null events included"),
+    "mean_depth": Variable(("side", "level"), "shares", "time average of the queue"),
+    "spread_law": Variable(("spread",), "", "share of time at each spread"),
+    "lag_seconds": _by_lag("s", "the lags of signature_time"),
+    **_with_error("signature_event", _by_lag("ticks^2", "mid-price variance per event")),
+    **_with_error("signature_time", _by_lag("ticks^2/s", "mid-price variance per second")),
+    **_with_error("signature_trade", _by_lag("ticks^2", "pre-trade mid-price variance per trade")),
+    **_with_error("signature_trade_price", _by_lag("ticks^2", "trade-price variance per trade")),
+    **_with_error("slope_event", _by_lag("ticks^2", "variance added per event from lag to 2 lag")),
+    "kurtosis_event": _by_lag("", "excess kurtosis of mid-price increments over lag events"),
+    "increment_count": _by_lag("", "increments behind each statistic in event time"),
+}
+
+BOOK_VARIABLES = {
+    **PRICE_VARIABLES,
+    "window_time": _by_window("s", "expected physical time at the end of the window"),
+    "volume": _by_window("shares", "shares in the frame at the end of the window"),
+    "mean_volume": _by_window("shares", "time average of the shares in the frame"),
+    **_with_error(
+        "wall_growth",
+        Variable(("side", "gap"), "shares/s", "growth of a bottomless wall; NaN if not measured"),
+    ),
+}
+
+TRACE_VARIABLES = {
+    "time": Variable(("event",), "s", "time since the burn-in ended"),
+    "event_kind": Variable(("event",), "", "0 market, 1 limit, 2 cancel", "int8"),
+    "event_side": Variable(("event",), "", "side that changes: 0 ask (buy market), 1 bid", "int8"),
+    "event_level": Variable(("event",), "ticks", "level before the event", "int16"),
+    "size": Variable(("event",), "shares", "size of the order"),
+    "executed": Variable(("event",), "shares", "shares put in or taken out; 0 for a null event"),
+    "ask": Variable(("event",), "ticks", "best ask after the event", "int64"),
+    "bid": Variable(("event",), "ticks", "best bid after the event; it starts at 0", "int64"),
+    "start_depth": Variable(("side", "level"), "shares", "queues when the burn-in ended"),
+    "start_spread": Variable((), "ticks", "spread when the burn-in ended", "int64"),
+}
