@@ -1,0 +1,1 @@
+"""What can be said about the order book without simulating it."""

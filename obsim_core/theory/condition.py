@@ -1,0 +1,56 @@
+"""The paper's stability condition for constant cancellation (section 6.3).
+
+With the market, cancel and limit rates `M`, `C` and `L` summed over both sides and all levels,
+and `d` the larger reservoir, it reads
+
+    M + C > L * (1 + K * d / q)
+
+The paper prints the factor for `q = 1`; this one follows from the expansion in its proof. That
+proof lets a cancellation at an empty level remove shares, so the condition can hold for a book
+that diverges. It is a claim to report, never a verdict.
+"""
+
+import math
+from typing import NamedTuple
+
+from obsim_core.order_book import OrderBook
+from obsim_core.theory.generator import random_size_keys
+
+_ROUNDING = 1e-13
+
+
+class Condition(NamedTuple):
+    """The condition is `outflow > inflow`, both in orders per second."""
+
+    outflow: float
+    inflow: float
+
+    @property
+    def holds(self) -> bool:
+        return self.outflow > self.inflow
+
+    @property
+    def margin(self) -> float:
+        """Positive exactly where the condition holds."""
+        return self.outflow - self.inflow
+
+    @property
+    def limit_factor(self) -> float:
+        """The condition holds as long as all limit rates are multiplied by less than this."""
+        return self.outflow / self.inflow if self.inflow else math.inf
+
+
+def paper_condition(model: object) -> Condition | None:
+    """The condition, or None unless the model has constant cancellation and fixed sizes."""
+    if not isinstance(model, OrderBook):
+        return None
+    if model.cancellation != "constant" or random_size_keys(model):
+        return None
+    flows = model.flows
+    outflow = math.fsum(rate for flow in flows for rate in (flow.market_rate, *flow.cancel_rates))
+    limit = math.fsum(rate for flow in flows for rate in flow.limit_rates)
+    inflow = limit * (1 + model.K * max(flow.reservoir for flow in flows) / model.q)
+    # Grids of round numbers land on the boundary, where rounding must not decide the answer.
+    if math.isclose(inflow, outflow, rel_tol=_ROUNDING):
+        inflow = outflow
+    return Condition(outflow, inflow)

@@ -1,0 +1,82 @@
+"""The infinitesimal generator (section 4 of the paper) and the embedded chain (section 6.2).
+
+An event `e` has rate `r_e(x)` and turns the book `x` into `x_e`. Then
+
+    L f(x) = sum over e of r_e(x) * (f(x_e) - f(x))
+    D f(x) = L f(x) / sum over e of r_e(x)
+
+are the expected change of `f` per second and per event. Null events count as events.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from obsim_core import values
+from obsim_core.errors import InputError, SettingError
+from obsim_core.order_book import CANCEL, KIND_NAMES, Lognormal, OrderBook
+from obsim_core.reference import Book, Order, apply_order, event_rates, first_occupied
+
+BookLike: TypeAlias = Sequence[Sequence[int]]
+
+_queues = values.by_level(values.whole(0, values.MAX_SHARES))
+
+
+class Transition(NamedTuple):
+    rate: float
+    book: Book
+    mid_change_ticks: float
+
+
+def apply_generator(
+    model: OrderBook, function: Callable[[Book], float], book: BookLike, *, per_event: bool = False
+) -> float:
+    """The expected change of `function` per second, or per event, from the book `(asks, bids)`.
+
+    `function` is given a book with the attributes `asks`, `bids`, `spread` and `volume`.
+    """
+    require_fixed_sizes(model)
+    book = checked_book(model, book)
+    here, steps = function(book), list(transitions(model, book))
+    per_second = math.fsum(step.rate * (function(step.book) - here) for step in steps)
+    return per_second / math.fsum(step.rate for step in steps) if per_event else per_second
+
+
+def transitions(model: OrderBook, book: Book) -> Iterator[Transition]:
+    """Every event that can happen next, null events included. Sizes must be fixed."""
+    for (kind, side, level), rate in event_rates(model, book).items():
+        if rate:
+            yield Transition(rate, *apply_order(model, book, Order(kind, side, level, model.q)))
+
+
+def random_size_keys(model: OrderBook) -> list[str]:
+    """The keys that make a size random. A fractional cancellation has no size of its own."""
+    return [
+        f"{KIND_NAMES[kind]}_size"
+        for kind, law in enumerate(model.sizes)
+        if isinstance(law, Lognormal) and (kind, model.cancellation) != (CANCEL, "fractional")
+    ]
+
+
+def require_fixed_sizes(model: OrderBook) -> None:
+    if not isinstance(model, OrderBook):
+        raise InputError(f"The model must be an OrderBook, not a {type(model).__name__}.")
+    if keys := random_size_keys(model):
+        raise InputError(
+            f"This needs orders of one fixed size q. Remove {', '.join(keys)}, or simulate."
+        )
+
+
+def checked_book(model: OrderBook, book: BookLike) -> Book:
+    """The pair `(asks, bids)` as a Book, if the model can be in that state."""
+    try:
+        asks, bids = map(tuple, book)
+    except (TypeError, ValueError):
+        raise SettingError("book", book, "give a pair of lists, (asks, bids).") from None
+    if not len(asks) == len(bids) == model.K:
+        raise SettingError("book", book, f"give K={model.K} levels on each side.")
+    checked = Book(_queues("asks", asks), _queues("bids", bids))
+    if first_occupied(checked.bids) != checked.spread:
+        remedy = "the first occupied level is the spread, so it must be the same on both sides."
+        raise SettingError("book", book, remedy)
+    return checked
