@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from obsim_core.order_book import Lognormal as Lognormal
     from obsim_core.order_book import OrderBook as OrderBook
     from obsim_core.order_book import Side as Side
+    from obsim_core.theory.condition import paper_condition as paper_condition
+    from obsim_core.theory.drifts import conditional_drifts as conditional_drifts
+    from obsim_core.theory.exact import solve_exact as solve_exact
+    from obsim_core.theory.generator import apply_generator as apply_generator
+    from obsim_core.theory.lyapunov import embedded_chain_bound as embedded_chain_bound
+    from obsim_core.theory.lyapunov import ergodicity_theorem as ergodicity_theorem
 
 __version__ = "0.1.0"
 
@@ -29,7 +35,13 @@ _HOMES = {
     "MarketMaker": "obsim_core.market_maker",
     "OrderBook": "obsim_core.order_book",
     "Side": "obsim_core.order_book",
+    "apply_generator": "obsim_core.theory.generator",
+    "conditional_drifts": "obsim_core.theory.drifts",
+    "embedded_chain_bound": "obsim_core.theory.lyapunov",
+    "ergodicity_theorem": "obsim_core.theory.lyapunov",
+    "paper_condition": "obsim_core.theory.condition",
     "simulate": "obsim.simulation",
+    "solve_exact": "obsim_core.theory.exact",
 }
 __all__ = list(_HOMES)
 
