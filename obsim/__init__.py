@@ -13,7 +13,14 @@ from obsim._shadowing import refuse_shadowed_packages
 refuse_shadowed_packages()
 
 if TYPE_CHECKING:
+    from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
+    from obsim.stores import export as export
+    from obsim.stores import merge as merge
+    from obsim.stores import open_store as open_store
+    from obsim.stores import replay as replay
+    from obsim.stores import status as status
+    from obsim.stores import sweep as sweep
     from obsim_core.errors import InputError as InputError
     from obsim_core.market_maker import MarketMaker as MarketMaker
     from obsim_core.order_book import Lognormal as Lognormal
@@ -40,6 +47,13 @@ _HOMES = {
     "embedded_chain_bound": "obsim_core.theory.lyapunov",
     "ergodicity_theorem": "obsim_core.theory.lyapunov",
     "paper_condition": "obsim_core.theory.condition",
+    "load_model": "obsim.simulation",
+    "export": "obsim.stores",
+    "merge": "obsim.stores",
+    "open_store": "obsim.stores",
+    "replay": "obsim.stores",
+    "status": "obsim.stores",
+    "sweep": "obsim.stores",
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",
 }

@@ -17,6 +17,7 @@ COMMANDS = {
     "status": "show what is done, missing or failed, and a table of results",
     "export": "write a store as .csv, .parquet or .nc",
     "merge": "join several stores into one",
+    "replay": "simulate a stored run again, and write its event-by-event trace",
     "map": "draw stability and diffusion maps, with a verdict per grid point",
     "boundary": "find the critical limit rate under constant cancellation",
     "calibrate": "estimate a model from tick data",

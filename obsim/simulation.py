@@ -1,5 +1,7 @@
 """One run, for notebooks."""
 
+import os
+
 import xarray as xr
 
 from obsim_core import values
@@ -7,6 +9,15 @@ from obsim_core.datasets import run_dataset
 from obsim_core.errors import InputError
 from obsim_core.families import Model
 from obsim_core.runs import Run
+from sweeps.config import request
+
+
+def load_model(name: str | os.PathLike[str], *overrides: str) -> Model:
+    """A built-in model (`uniform`, `schn`, `market_maker`) or a model file.
+
+    Overrides are as on the command line: `load_model("schn", "model.limit_scale=2")`.
+    """
+    return request.load_model(name, overrides)
 
 
 def simulate(

@@ -33,7 +33,11 @@ class Family(NamedTuple):
     parameters: type[Model]
     variables: Mapping[str, Variable]
     footprint: Callable[[Any, Run], Footprint]
-    module: str  # has `simulator(model)`; imported late, because numba is slow to load
+    module: str  # has `load()` and `simulator(model)`; imported late, as numba is slow to load
+
+    def load(self) -> None:
+        """Compile the kernel, or read it from the cache."""
+        importlib.import_module(self.module).load()
 
     def simulator(self, model: Model) -> Simulator:
         made: Simulator = importlib.import_module(self.module).simulator(model)

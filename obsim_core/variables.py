@@ -84,6 +84,14 @@ BOOK_VARIABLES = {
     ),
 }
 
+# What a store keeps about each run besides its results.
+NOT_RUN, DONE, FAILED = range(3)
+RUN_RECORD = {
+    "status": Variable((), "", "0 not run, 1 done, 2 failed", "int8"),
+    "stream_version": Variable((), "", "version of the kernel's random stream", "int16"),
+    "error": Variable((), "", "why the run failed", "str"),
+}
+
 TRACE_VARIABLES = {
     "time": Variable(("event",), "s", "time since the burn-in ended"),
     "event_kind": Variable(("event",), "", "0 market, 1 limit, 2 cancel", "int8"),

@@ -14,12 +14,12 @@ from obsim_core.simulators import prices
 
 
 def simulator(model: MarketMaker) -> Simulator:
-    _load_kernel()
+    load()
     return functools.partial(_simulate, model)
 
 
 @functools.cache
-def _load_kernel() -> None:
+def load() -> None:
     with compiling():
         _simulate(MarketMaker(), Run(events=16), 0)
 

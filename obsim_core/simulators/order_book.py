@@ -25,12 +25,12 @@ _WALL_SHARES = 2.0**52
 
 
 def simulator(model: OrderBook) -> Simulator:
-    _load_kernel()
+    load()
     return _BookSimulator(model)
 
 
 @functools.cache
-def _load_kernel() -> None:
+def load() -> None:
     with compiling():
         _BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
 

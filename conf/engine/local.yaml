@@ -1,0 +1,2 @@
+# One run at a time, in the calling process.
+name: local

@@ -1,0 +1,28 @@
+"""Join stores into one. Runs that several of them hold must agree."""
+
+import argparse
+from pathlib import Path
+
+from obsim.commands import print_lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("stores", nargs="+", metavar="STORE", type=Path)
+    parser.add_argument("--out", required=True, metavar="STORE", type=Path, help="may be an input")
+    parser.add_argument(
+        "--axis",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="a fixed key, such as run.seed, that differs and is to become a dimension",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="discard what --out holds")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sweeps.merging import merge_stores
+    from sweeps.summary import describe_counts, describe_grid
+
+    store = merge_stores(args.stores, args.out.expanduser(), args.axis, args.overwrite)
+    print_lines(describe_counts(store), describe_grid(store.grid))
+    return 0

@@ -1,0 +1,109 @@
+"""The functions behind `obsim sweep`, `status`, `export`, `merge` and `replay`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from analysis.tables import check_target, write_dataset
+from obsim_core.datasets import run_dataset
+from obsim_core.errors import SettingError, suggest
+from obsim_core.replicates import pooled
+from obsim_core.variables import DONE, FAILED, NOT_RUN
+from sweeps.config.request import load_request
+from sweeps.grid import REPLICATE
+from sweeps.merging import merge_stores
+from sweeps.replaying import stored_run
+from sweeps.running import run_sweep
+from sweeps.store.reading import Store, read_store
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def sweep(
+    *overrides: str,
+    config_dir: PathLike | None = None,
+    config_name: str = "config",
+    overwrite: bool = False,
+    fail_fast: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run or continue a sweep, and return its store. Overrides are as on the command line.
+
+    Failed runs give a warning, and have `status` 2 and an `error` in the result.
+    """
+    request = load_request(overrides, config_dir, config_name)
+    store, wanted, _ = run_sweep(request, overwrite=overwrite, fail_fast=fail_fast, quiet=quiet)
+    if failed := int((store.status[wanted] == FAILED).sum()):
+        warnings.warn(f"{failed:,} runs failed; see the variable 'error'.", stacklevel=2)
+    return store.dataset()
+
+
+def open_store(store: PathLike) -> xr.Dataset:
+    """As `xarray.open_zarr`, after checking that the store is whole and of a known format."""
+    return read_store(store, Store.dataset)
+
+
+def status(store: PathLike) -> xr.Dataset:
+    """For each grid point: the runs `done`, `missing` and `failed`, and means over those done.
+
+    Each mean comes with a standard error, in a variable that ends in `_se`.
+    """
+
+    def summarise(opened: Store) -> xr.Dataset:
+        runs = opened.dataset()
+        states = {"done": DONE, "missing": NOT_RUN, "failed": FAILED}
+        result = xr.Dataset({k: (runs.status == v).sum(REPLICATE) for k, v in states.items()})
+        for name in [name for name in runs.data_vars if f"{name}_se" in runs]:
+            if runs[name].dims == opened.grid.dims:
+                pair = runs[name].where(runs.status == DONE), runs[f"{name}_se"]
+                for source, column in zip(pair, pooled(*pair), strict=True):
+                    result[source.name] = opened.grid.dims[:-1], column, source.attrs
+        return result
+
+    return read_store(store, summarise)
+
+
+def export(
+    store: PathLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
+) -> Path:
+    """Write a store as `.nc` (all of it), or as `.csv` or `.parquet` (a row for each run).
+
+    A table holds the variables with one number per run. Name another `variable`, such as
+    `mean_depth`, to get that one instead, with a row for each of its elements.
+    """
+    target = Path(file).expanduser()
+    check_target(target, overwrite)
+
+    def write(opened: Store) -> None:
+        runs, dims = opened.dataset(), opened.grid.dims
+        if variable is not None:
+            if variable not in opened.arrays:
+                hint = suggest(variable, opened.arrays)
+                raise SettingError("variable", variable, f"no such variable. {hint}")
+            runs = runs[[name for name in ("status", variable, f"{variable}_se") if name in runs]]
+            dims = tuple(map(str, runs[variable].dims))
+        write_dataset(runs[[name for name in opened.arrays if name in runs]], target, dims)
+
+    read_store(store, write)
+    return target
+
+
+def merge(
+    stores: Iterable[PathLike], out: PathLike, *, axes: Sequence[str] = (), overwrite: bool = False
+) -> xr.Dataset:
+    """Join stores into `out`, which may be one of them, and return it.
+
+    `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions.
+    """
+    paths = [Path(store).expanduser() for store in stores]
+    return merge_stores(paths, Path(out).expanduser(), axes, overwrite).dataset()
+
+
+def replay(store: PathLike, /, *, trace: bool = True, **coordinates: Any) -> xr.Dataset:
+    """Simulate a stored run again, with its trace: `replay("a.zarr", K=5, replicate=2)`."""
+    model, run, replicate = read_store(store, lambda opened: stored_run(opened, coordinates))
+    return run_dataset(model, run, replicate, trace)

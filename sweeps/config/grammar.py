@@ -1,0 +1,115 @@
+"""Hydra's override grammar, with ranges in decimal arithmetic and with log spacing."""
+
+import functools
+import math
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, Sweep
+from hydra.errors import HydraException
+
+from obsim_core.errors import InputError
+
+MAX_AXIS_VALUES = 2_000_000
+_SIGNIFICANT_DIGITS = 12  # so that geomspace(0.01,1,3) holds exactly 0.1
+
+
+class Override(NamedTuple):
+    key: str
+    values: list[Any]  # one, unless swept
+    text: str  # as typed, after the "="
+    prefix: str = ""  # "+", "++" or "~"
+    swept: bool = False
+
+
+def parse_override(line: str) -> Override:
+    head, equals, text = line.partition("=")
+    key = head.lstrip("+~")
+    prefix = head.removesuffix(key)
+    if not equals and prefix != "~":
+        raise InputError(f"{line}: an override is KEY=VALUE, with no spaces, such as model.K=5.")
+    if key == "store" and not text.startswith(("'", '"')):
+        return Override(key, [text], text, prefix)  # a path may hold what the grammar refuses
+    try:
+        value = _parser().parse_override(line).value()
+    except (HydraException, RecursionError) as error:
+        if key == "model" and text.endswith((".yaml", ".yml")):
+            paths = text.split(",")
+            return Override(key, paths, text, prefix, swept=len(paths) > 1)
+        raise InputError(f"{line}: {_explain(error)}") from None
+    if isinstance(value, ChoiceSweep):
+        return Override(key, [_plain(item) for item in value.list], text, prefix, swept=True)
+    if isinstance(value, Sweep):
+        raise InputError(f"{line}: a grid needs a list of values. Use linspace(start,stop,count).")
+    return Override(key, [value], text, prefix, swept=isinstance(value, Glob))
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error.__cause__, ValueError):
+        return str(error.__cause__)
+    detail = " ".join(str(error).split())
+    if "function" in detail or "evaluating" in detail:
+        return detail
+    return (
+        "this is not in Hydra's override grammar. Write a value (5), a list ([1,2]), a sweep "
+        "(1,2,5), range(start,stop,step) or geomspace(start,stop,count), in shell quotes."
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
+
+
+@functools.cache
+def _parser() -> OverridesParser:
+    functions = create_functions()
+    del functions.definitions["range"]
+    for name, function in (("range", _range), ("linspace", _linspace), ("geomspace", _geomspace)):
+        functions.register(name=name, func=function)
+    return OverridesParser(functions)
+
+
+def _range(start: Any, stop: Any = None, step: Any = 1) -> ChoiceSweep:
+    """As Python's: without `stop`. Hydra's own adds binary fractions, and may include it."""
+    if stop is None:
+        start, stop = 0, start
+    first, end, stride = _decimals(start, stop, step)
+    if stride == 0:
+        raise ValueError("the step is zero.")
+    count = math.ceil((end - first) / stride)
+    if count < 1:
+        raise ValueError("the range is empty. It runs from start up to, but not including, stop.")
+    kind = int if isinstance(start, int) and isinstance(step, int) else float
+    return ChoiceSweep(list=[kind(first + i * stride) for i in _indices(count)])
+
+
+def _linspace(start: Any, stop: Any, count: int) -> ChoiceSweep:
+    first, last = _decimals(start, stop)
+    return _rounded([first + (last - first) * i / max(count - 1, 1) for i in _indices(count)])
+
+
+def _geomspace(start: Any, stop: Any, count: int) -> ChoiceSweep:
+    if min(_decimals(start, stop)) <= 0:
+        raise ValueError("log spacing needs a start and a stop above zero.")
+    return _rounded([start * (stop / start) ** (i / max(count - 1, 1)) for i in _indices(count)])
+
+
+def _decimals(*numbers: Any) -> list[Decimal]:
+    if not all(type(number) in (int, float) and math.isfinite(number) for number in numbers):
+        raise ValueError("the arguments must be finite numbers.")
+    return [Decimal(repr(number)) for number in numbers]
+
+
+def _indices(count: int) -> range:
+    if not 1 <= count <= MAX_AXIS_VALUES:
+        raise ValueError(f"this gives {count:,} values; an axis takes 1 to {MAX_AXIS_VALUES:,}.")
+    return range(count)
+
+
+def _rounded(numbers: list[Any]) -> ChoiceSweep:
+    return ChoiceSweep(list=[float(f"{number:.{_SIGNIFICANT_DIGITS}g}") for number in numbers])

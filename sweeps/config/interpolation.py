@@ -1,0 +1,72 @@
+"""Interpolations. A plain `${key}` stays, to be followed at each grid point.
+
+OmegaConf resolves the rest (`${oc.env:...}`, text around a reference) once for the whole sweep.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from obsim_core.errors import SettingError, suggest
+from sweeps.config.composer import one_line
+from sweeps.config.keys import OPTIONS, FlatConfig, nest
+from sweeps.settings import REFERENCE, references
+
+
+class Resolver:
+    def __init__(self, config: FlatConfig, swept: Collection[str]) -> None:
+        self._values, self._swept = config.values, swept
+
+    def __call__(self, key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self(key, item) for item in value]
+        if not (isinstance(value, str) and "${" in value):
+            return value
+        match = REFERENCE.fullmatch(value)
+        if not match or key in OPTIONS or _absolute(key, match[1]) in OPTIONS:
+            return self._resolve_now(key, value)
+        target = _absolute(key, match[1])
+        if target not in self._values:
+            raise SettingError(key, value, f"no key {target}. {suggest(target, self._values)}")
+        return f"${{{target}}}"
+
+    def _resolve_now(self, key: str, value: str) -> Any:
+        settings = self._values | dict.fromkeys(self._swept, "???") | {key: value}
+        try:
+            resolved = OmegaConf.select(OmegaConf.create(nest(settings)), key)
+            if OmegaConf.is_config(resolved):
+                return OmegaConf.to_container(resolved, resolve=True)
+        except OmegaConfBaseException as error:
+            raise SettingError(key, value, one_line(error)) from None
+        if resolved is None:
+            remedy = "this has no single value: only a plain ${key} can follow a swept key."
+            raise SettingError(key, value, remedy)
+        return resolved
+
+
+def followed_keys(columns: dict[str, Iterable[Any]], starts: Iterable[str]) -> set[str]:
+    """`starts`, and all keys that they refer to. `columns` has every value that each key takes."""
+    reached: set[str] = set()
+
+    def visit(key: str, trail: tuple[str, ...]) -> None:
+        if key in trail:
+            circle = " -> ".join((*trail, key))
+            raise SettingError(
+                trail[-1], f"${{{key}}}", f"the references run in a circle: {circle}."
+            )
+        reached.add(key)
+        for target in {target for value in columns[key] for target in references(value)}:
+            visit(target, (*trail, key))
+
+    for start in starts:
+        visit(start, ())
+    return reached
+
+
+def _absolute(key: str, target: str) -> str:
+    """`.K` in `model.q` is `model.K`."""
+    name = target.lstrip(".")
+    dots = len(target) - len(name)
+    return ".".join([*key.split(".")[:-dots], name]) if dots else target

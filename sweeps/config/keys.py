@@ -1,0 +1,125 @@
+"""A composed config and its overrides as flat keys, each of them known."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from obsim_core import values
+from obsim_core.errors import SettingError, suggest
+from obsim_core.families import FAMILIES
+from obsim_core.order_book import OrderBook
+from obsim_core.parameters import Key
+from sweeps.config.grammar import Override
+from sweeps.grid import MAX_RUNS
+from sweeps.settings import Settings, declared_keys
+
+_SECTIONS = ("model", "run", "engine")
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+        raise SettingError(key, value, "give a name.")
+    return str(value)
+
+
+def _key_groups(key: str, value: Any) -> tuple[tuple[str, ...], ...]:
+    if isinstance(value, list):
+        groups = value if all(isinstance(item, list) for item in value) else [value]
+        if all(len(group) > 1 and all(isinstance(k, str) for k in group) for group in groups):
+            return tuple(map(tuple, groups))
+    raise SettingError(key, value, "list two or more swept keys: zip=[model.K,model.limit_rate].")
+
+
+# The keys that say how and where to run. They cannot be swept.
+OPTIONS = {
+    "run.replicates": Key(values.whole(1, MAX_RUNS), 4),
+    "engine.name": Key(values.one_of("auto", "ray", "local"), "auto"),
+    "engine.workers": Key(values.optional(values.whole(1, 100_000)), None),
+    "engine.address": Key(values.optional(_text), None),
+    "store": Key(_text, "results/sweep.zarr"),
+    "zip": Key(_key_groups, []),
+}
+
+
+class FlatConfig:
+    """Every key of one model family with its value, and the user's helper keys."""
+
+    def __init__(self, tree: Mapping[str, Any], overrides: Sequence[Override]) -> None:
+        given = dict(flatten(tree))
+        family = given.pop("model.family", OrderBook.family)
+        self.family: str = values.one_of(*FAMILIES)("model.family", family)
+        self.known = declared_keys(self.family) | OPTIONS
+        self.values = {key: declared.default for key, declared in self.known.items()}
+        for key, value in given.items():
+            self.values |= self.assignments(key, value, may_add=True)
+        for override in overrides:
+            if override.prefix == "~":
+                self._reset(override.key)
+            else:  # a swept key takes its first value for now
+                may_add = bool(override.prefix)
+                self.values |= self.assignments(override.key, override.values[0], may_add)
+
+    @property
+    def helpers(self) -> list[str]:
+        return [key for key in self.values if key not in self.known]
+
+    def assignments(self, key: str, value: Any, may_add: bool = False) -> Settings:
+        """What `key=value` sets. A section such as `model.ask` takes a mapping, or null."""
+        if isinstance(value, dict) and key not in self.known:
+            parts = (self.assignments(k, v, may_add) for k, v in flatten(value, key))
+            return {k: v for part in parts for k, v in part.items()}
+        if key in self.values:
+            return {key: value}
+        if inner := self._keys_under(key):
+            if value is None:
+                return {k: self.known[k].default if k in self.known else None for k in inner}
+            if isinstance(value, str) and value.startswith("${"):
+                return {k: value.removesuffix("}") + k.removeprefix(key) + "}" for k in inner}
+            raise SettingError(key, value, f"this is a section. Set its keys, such as {inner[0]}.")
+        if may_add and key.partition(".")[0] not in _SECTIONS:
+            return {key: value}
+        raise self.unknown(key, value)
+
+    def unknown(self, key: str, value: Any) -> SettingError:
+        last = key.rpartition(".")[2].lower()
+        same_name = [known for known in self.known if known.lower().split(".")[1:] == [last]]
+        hint = suggest(key, [*self.known, "model", "engine", "experiment"])
+        if same_name:
+            hint = f"Did you mean {same_name[0]}?"
+        elif any(key in declared_keys(family) for family in FAMILIES):
+            hint = f"The model family {self.family} does not have it."
+        return SettingError(key, value, f"no such key. {hint}")
+
+    def _keys_under(self, section: str) -> list[str]:
+        return [key for key in self.values if key.startswith(f"{section}.")]
+
+    def _reset(self, name: str) -> None:
+        keys = [name] if name in self.values else self._keys_under(name)
+        if not keys:
+            raise self.unknown(name, None)
+        for key in keys:
+            if key in self.known:
+                self.values[key] = self.known[key].default
+            else:
+                del self.values[key]
+
+
+def flatten(tree: Mapping[Any, Any], section: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        key = f"{section}.{name}" if section else str(name)
+        if isinstance(value, dict):
+            yield from flatten(value, key)
+        else:
+            yield key, value
+
+
+def nest(settings: Mapping[str, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for key, value in settings.items():
+        *sections, name = key.split(".")
+        node = tree
+        for section in sections:
+            node = node.setdefault(section, {})
+            if not isinstance(node, dict):
+                raise SettingError(key, value, f"{section} is a value, so it cannot hold keys.")
+        node[name] = list(value) if isinstance(value, tuple) else value
+    return tree

@@ -1,0 +1,68 @@
+"""YAML files as people save them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from obsim_core.errors import InputError
+from obsim_core.text import detect_encoding
+
+_INT, _FLOAT, _TIMESTAMP = (f"tag:yaml.org,2002:{name}" for name in ("int", "float", "timestamp"))
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads numbers as they look (`010` is ten, `1e3` a thousand), and refuses a repeated key."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"{key.value} is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if tag not in (_INT, _FLOAT, _TIMESTAMP)]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_Loader.add_implicit_resolver(_INT, re.compile(rf"[-+]?{_DIGITS}$"), list("-+0123456789"))
+_Loader.add_implicit_resolver(
+    _FLOAT,
+    re.compile(
+        rf"(?:[-+]?(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?\.inf|\.nan)$", re.I
+    ),
+    list("-+0123456789."),
+)
+_Loader.add_constructor(_INT, lambda _, node: int(node.value))
+
+
+def read_text(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+        text = content.decode(detect_encoding(content))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
+    # Text pasted from a web page is often indented with no-break spaces.
+    return "\n".join(text.replace("\xa0", " ").splitlines()) + "\n"
+
+
+def parse_mapping(text: str, path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = " Use spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}{line}: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path} is not YAML: {str(error).splitlines()[0]}.") from None
+    if not isinstance(content, dict | None):
+        raise InputError(f"{path} must hold lines such as 'K: 10', with a space after the colon.")
+    return content or {}

@@ -1,0 +1,73 @@
+"""Engines run tasks. They know nothing of models or stores."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from obsim_core.errors import SettingError
+from obsim_core.families import Progress
+from sweeps.engines.resources import cluster_address, usable_cpus
+
+# A task must pickle. It reports the events that it simulates, and returns its result.
+Task: TypeAlias = Callable[[Progress], Any]
+NextTask: TypeAlias = Callable[[], Task | None]
+TaskProgress: TypeAlias = Callable[[Task | None, int], None]
+
+_RAY_START_SECONDS = 7.0
+
+
+class Crash(NamedTuple):
+    """In place of a result, for a task whose worker died each time that it was tried."""
+
+    message: str
+
+
+class Engine(Protocol):
+    @property
+    def workers(self) -> int: ...
+
+    @property
+    def description(self) -> str: ...
+
+    def results(self, next_task: NextTask, progress: TaskProgress) -> Iterator[tuple[Any, Any]]:
+        """Each task with its result, until none is running and `next_task` gives None.
+
+        `progress` gets a running task's events so far; or None, when only time has passed.
+        """
+
+
+class EngineChoice(NamedTuple):
+    """The `engine.*` keys."""
+
+    name: str = "auto"
+    workers: int | None = None
+    address: str | None = None
+
+    def settle(self, seconds: float, tasks: int) -> "EngineChoice":
+        """Decide what was left open, for work that takes `seconds` on one core."""
+        if self.name == "local":
+            if self.address:
+                raise SettingError("engine.address", self.address, "a cluster needs engine=ray.")
+            return EngineChoice("local", 1)
+        if address := cluster_address(self.address):
+            return EngineChoice("ray", self.workers, address)
+        workers = max(1, min(self.workers or usable_cpus(), tasks))
+        if self.name == "auto" and seconds - seconds / workers < _RAY_START_SECONDS:
+            return EngineChoice("local", 1)
+        return EngineChoice("ray", workers)
+
+    def wall_seconds(self, seconds: float, longest: float) -> float:
+        """How long work of `seconds` on one core should take on a settled engine."""
+        start = _RAY_START_SECONDS if self.name == "ray" and not self.address else 0
+        return start + max(longest, seconds / (self.workers or 1))
+
+    def start(self, warm_up: Callable[[], None]) -> AbstractContextManager[Engine]:
+        """`warm_up` compiles the kernel, once, before workers on this machine need it."""
+        if self.name == "local":
+            from sweeps.engines.local import LocalEngine
+
+            warm_up()
+            return nullcontext(LocalEngine())
+        from sweeps.engines.ray_engine import RayEngine
+
+        return RayEngine(self.workers, self.address, warm_up)

@@ -1,0 +1,36 @@
+"""Tasks one after another, in this process."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sweeps.engines import NextTask, Task, TaskProgress
+
+
+class _Stopped(BaseException):
+    """Carries an error of the caller's out through a task, which would take it for its own."""
+
+
+class LocalEngine:
+    workers = 1
+    description = "in this process"
+
+    def results(self, next_task: NextTask, progress: TaskProgress) -> Iterator[tuple[Any, Any]]:
+        while (task := next_task()) is not None:
+            yield task, _run(task, progress)
+
+
+def _run(task: Task, progress: TaskProgress) -> Any:
+    total = 0
+
+    def count(events: int) -> None:
+        nonlocal total
+        total += events
+        try:
+            progress(task, total)
+        except Exception as error:
+            raise _Stopped(error) from None
+
+    try:
+        return task(count)
+    except _Stopped as stopped:
+        raise stopped.args[0] from None

@@ -1,0 +1,66 @@
+"""Files that are whole or absent, even after a power cut."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from zarr.abc.buffer import Buffer
+from zarr.storage import LocalStore
+
+from obsim_core.errors import InputError
+
+ROOT_FILE, LOCK_FILE, STAGING = "zarr.json", ".lock", ".staging"
+PARTIAL = ".partial"
+
+
+def write_whole(file: Path, content: bytes) -> None:
+    partial = file.with_name(file.name + PARTIAL)
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(file)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise OSError(error.errno, error.strerror, str(file)) from None
+    sync_folder(file.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class SyncedStore(LocalStore):
+    """Zarr's own store never syncs, so a run could be marked done before its data is on disk."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        await asyncio.to_thread(write_whole, self.root / key, value.to_bytes())
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path, store: Path) -> Iterator[None]:
+    """The system holds this lock, and drops it when its process dies."""
+    lock = FileLock(folder / LOCK_FILE)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"store={store}: another process is writing to it. Wait for that to end, or use "
+            "another store and join the two with obsim merge."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,157 @@
+"""Opening a store, and telling a sound one from a damaged, a newer or a foreign one."""
+
+import functools
+import json
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import zarr
+from zarr.storage import StorePath
+
+from obsim_core.errors import InputError
+from obsim_core.variables import DIMENSIONS, DONE, FAILED
+from sweeps.grid import REPLICATE, Grid
+from sweeps.store.arrays import DamagedStore, RunArray
+from sweeps.store.files import LOCK_FILE, ROOT_FILE, STAGING, SyncedStore
+from sweeps.store.layout import CONFIG_KEY, FORMAT_KEY, FORMAT_VERSION, VERSIONS_KEY, Layout
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Result = TypeVar("Result")
+
+
+class Store:
+    """A store as one version of its root file describes it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.root_text = _read_root(path)
+        try:
+            self.root = json.loads(self.root_text)
+            attributes = self.root.get("attributes", {})
+            _check_format(path, attributes)
+            self.grid = Grid.from_json(attributes[CONFIG_KEY])
+            self.versions: list[dict[str, str]] = json.loads(attributes[VERSIONS_KEY])
+            self._open_arrays(self.root["consolidated_metadata"]["metadata"])
+        except _Foreign:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DamagedStore(path, f"{ROOT_FILE} cannot be read ({error!r})") from None
+
+    def _open_arrays(self, members: dict[str, Any]) -> None:
+        files, dims = SyncedStore(self.path), self.grid.dims
+        self.arrays: dict[str, RunArray] = {}
+        self.coordinates: dict[str, RunArray] = {}
+        sizes = {name: members[name]["shape"][0] for name in DIMENSIONS if name in members}
+        self.layout = Layout(self.grid, sizes)
+        named = {*sizes, REPLICATE, *(name for axis in self.grid.axes for name in axis.coordinates)}
+        for name in [*named, *(name for name in self.layout.variables if name in members)]:
+            config: Any = {"write_empty_chunks": True}
+            array = zarr.Array(zarr.AsyncArray(members[name], StorePath(files, name), config))
+            if name in named:
+                self.coordinates[name] = RunArray(array, 1, self.path)
+            elif array.shape[: len(dims)] == self.grid.shape:
+                self.arrays[name] = RunArray(array, len(dims), self.path)
+            else:
+                raise ValueError(f"{name} does not have the grid's shape")
+        self.foreign_members = sorted(members.keys() - named - self.arrays.keys())
+        self.separator = members["status"]["chunk_key_encoding"]["configuration"]["separator"]
+
+    @functools.cached_property
+    def status(self) -> Any:
+        """Of every run. It is read once and first, so what it marks as done is there to read."""
+        return self.arrays["status"].read_all()
+
+    def errors(self) -> dict[int, str]:
+        failed = np.flatnonzero(self.status == FAILED)
+        return dict(zip(failed.tolist(), self.arrays["error"].read(failed).tolist(), strict=True))
+
+    def verify(self) -> None:
+        """Find and decode every chunk that must exist. Each carries a checksum."""
+        done = np.flatnonzero(self.status == DONE)
+        chunks_of_done: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
+        needed = [(array, (0,)) for array in self.coordinates.values()]
+        for name, array in self.arrays.items():
+            chunk_shape = array.array.chunks[: len(array.shape)]
+            if name in ("status", "error"):
+                runs = self.status == FAILED if name == "error" else self.status >= 0
+                needed += [(array, chunk) for chunk in array.chunks_of(np.flatnonzero(runs))]
+                continue
+            if chunk_shape not in chunks_of_done:
+                chunks_of_done[chunk_shape] = array.chunks_of(done)
+            needed += [(array, chunk) for chunk in chunks_of_done[chunk_shape]]
+        with ThreadPoolExecutor(4) as pool:
+            for _ in pool.map(self._verify_chunk, *zip(*needed, strict=True)):
+                pass
+
+    def _verify_chunk(self, array: RunArray, chunk: tuple[int, ...]) -> None:
+        if not (self.path / array.file(chunk)).is_file():
+            raise DamagedStore(self.path, f"{array.file(chunk)} is missing")
+        array.read_chunk(chunk)
+
+    def is_current(self) -> bool:
+        return _read_root(self.path) == self.root_text
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr  # slow to import, and a sweep does without it
+
+        dataset: xr.Dataset = xr.open_zarr(self.path, chunks=None, zarr_format=3)
+        # As first read, or a running sweep could mark as done what has just been read as empty.
+        status = dataset["status"].copy(data=self.status.reshape(self.grid.shape).copy())
+        return dataset.assign(status=status)
+
+
+def read_store(path: str | os.PathLike[str], read: Callable[[Store], Result]) -> Result:
+    """`read` a verified store, again if a writer grew it meanwhile."""
+    while True:
+        store = Store(Path(path).expanduser())
+        try:
+            store.verify()
+            result = read(store)
+        except DamagedStore:
+            if store.is_current():
+                raise
+        else:
+            if store.is_current():
+                return result
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether a store can be made here: nothing, an empty folder, or a creation that was cut off."""
+    if not path.is_dir():
+        return not path.exists()
+    names = {entry.name for entry in path.iterdir()}
+    return names <= {LOCK_FILE} or (STAGING in names and ROOT_FILE not in names)
+
+
+class _Foreign(InputError):
+    """Whole, perhaps, but not for this release to read."""
+
+
+def _read_root(path: Path) -> bytes:
+    if (path / ROOT_FILE).is_file():
+        return (path / ROOT_FILE).read_bytes()
+    if is_vacant(path):
+        raise InputError(f"store={path}: there is no store here yet. obsim sweep makes one.")
+    if (path / "status" / ROOT_FILE).is_file() and (path / REPLICATE).is_dir():
+        raise DamagedStore(path, f"{ROOT_FILE} is missing")
+    raise _not_a_store(path)
+
+
+def _check_format(path: Path, attributes: dict[str, Any]) -> None:
+    if FORMAT_KEY not in attributes:
+        raise _not_a_store(path)
+    if attributes[FORMAT_KEY] > FORMAT_VERSION:
+        raise _Foreign(
+            f"{path} has the newer format version {attributes[FORMAT_KEY]}, and this release "
+            f"reads up to {FORMAT_VERSION}. Upgrade obsim."
+        )
+
+
+def _not_a_store(path: Path) -> InputError:
+    return _Foreign(f"store={path}: this holds something other than a store. Give another path.")

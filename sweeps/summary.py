@@ -1,0 +1,74 @@
+"""A store in a few lines of text."""
+
+import collections
+from collections.abc import Sequence
+
+import numpy as np
+
+from obsim_core.errors import show_value
+from obsim_core.replicates import pooled, show_estimate
+from obsim_core.variables import DONE, FAILED, NOT_RUN
+from sweeps.grid import Grid
+from sweeps.store.arrays import Runs
+from sweeps.store.reading import Store
+
+HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
+_TABLE_ROWS, _AXIS_VALUES, _ERRORS = 20, 8, 5
+
+
+def describe_grid(grid: Grid) -> list[str]:
+    lines = [f"{grid.points:,} points x {grid.replicates:,} replicates = {grid.runs:,} runs"]
+    for axis in grid.axes:
+        for name, values in axis.coordinates.items():
+            shown = [show_value(value, 30) for value in values[:_AXIS_VALUES]]
+            if len(values) > _AXIS_VALUES:
+                shown[-2:] = "...", show_value(values[-1], 30)
+            along = f", along {axis.name}" if name != axis.name else ""
+            lines.append(f"  {name} ({len(values):,}{along}): {', '.join(shown)}")
+    return lines
+
+
+def describe_counts(store: Store) -> list[str]:
+    counts = np.bincount(store.status, minlength=3)
+    lines = [
+        f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
+        f"{counts[FAILED]:,} failed"
+    ]
+    by_message = collections.defaultdict(list)
+    for run, message in store.errors().items():
+        by_message[message].append(run)
+    for message, runs in list(by_message.items())[:_ERRORS]:
+        more = f" and {len(runs) - 1:,} more" if len(runs) > 1 else ""
+        lines.append(f"  failed at {store.grid.describe_run(runs[0])}{more}: {message}")
+    return lines
+
+
+def results_table(store: Store, runs: Runs, everything: bool = False) -> list[str]:
+    """Means over the finished replicates of the points that `runs` belong to."""
+    grid = store.grid
+    points = np.unique(runs[store.status[runs] == DONE] // grid.replicates)
+    if not len(points):
+        return []
+    shown = points
+    if len(points) > _TABLE_ROWS and not everything:
+        shown = points[np.linspace(0, len(points) - 1, _TABLE_ROWS).round().astype(int)]
+    members = np.add.outer(shown * grid.replicates, np.arange(grid.replicates))
+    done = store.status[members] == DONE
+    coordinates = [grid.coordinates(point) for point in shown.tolist()]
+    columns = {name: [show_value(c[name], 24) for c in coordinates] for name in coordinates[0]}
+    columns["runs"] = [str(count) for count in done.sum(1)]
+    for name in HEADLINE_VARIABLES:
+        values, errors = (
+            np.where(done, store.arrays[each].read(members.ravel()).reshape(done.shape), np.nan)
+            for each in (name, f"{name}_se")
+        )
+        columns[name] = list(map(show_estimate, *pooled(values, errors)))
+    lines = aligned([list(columns), *zip(*columns.values(), strict=True)])
+    if len(shown) < len(points):
+        lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
+    return lines
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
