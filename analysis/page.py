@@ -1,0 +1,76 @@
+"""A self-contained HTML page. Every function escapes the text that it is given."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import NewType
+
+from analysis.tables import written_whole
+from obsim_core.errors import InputError
+
+Html = NewType("Html", str)
+
+PAGE_FILE = "index.html"
+_MARK = '<meta name="generator" content="obsim">'
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 60rem; margin: 0 auto; padding: 1rem; overflow-wrap: break-word; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd; }
+figure { margin: 2rem 0; }
+img { display: block; max-width: 100%; height: auto; margin: 0 auto; }
+figcaption { font-size: .9rem; color: #444; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
+         vertical-align: top; white-space: nowrap; }
+td.long { white-space: normal; min-width: 16rem; }
+"""
+_LONG_CELL = 30
+
+
+def check_folder(folder: Path) -> None:
+    """Drawing again over an earlier page is fine; over somebody else's page it is not."""
+    blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not blocker.is_dir():
+        raise InputError(f"--out {folder}: {blocker} is a file. Give a folder.")
+    page = folder / PAGE_FILE
+    if page.exists() and _MARK.encode() not in page.read_bytes()[:500]:
+        raise InputError(f"--out {folder}: {page} was not made by obsim. Give another folder.")
+
+
+def write_page(folder: Path, title: str, blocks: Iterable[Html]) -> Path:
+    head = (
+        f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n{_MARK}\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(title)}</h1>\n"
+    )
+    with written_whole(folder / PAGE_FILE) as partial:
+        partial.write_text(head + "\n".join(blocks) + "\n</html>\n", "utf-8", errors="replace")
+    return folder / PAGE_FILE
+
+
+def heading(text: str) -> Html:
+    return Html(f"<h2>{escape(text)}</h2>")
+
+
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{escape(text)}</p>")
+
+
+def figure(png: Path, title: str, caption: str) -> Html:
+    encoded = base64.b64encode(png.read_bytes()).decode()
+    return Html(
+        f'<figure><img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
+        f"<figcaption><b>{escape(title)}.</b> {escape(caption)}</figcaption></figure>"
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
+    def cell(text: str) -> str:
+        kind = ' class="long"' if len(text) > _LONG_CELL else ""
+        return f"<td{kind}>{escape(text)}</td>"
+
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+    return Html(f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>')
