@@ -22,7 +22,10 @@ Vector: TypeAlias = NDArray[np.float64]
 _DENSE_STATES = 300
 _FACTORED_STATES = 2_000
 _RESIDUAL = 1e-12
-_MAX_STIFFNESS = 1e6  # the fastest rate over the spectral gap
+# Stiffness is the fastest rate over the spectral gap. Explicit time steps cost in proportion to
+# it. Implicit ones do not, but they need LU factors.
+_MAX_EXPLICIT_STIFFNESS, _MAX_STIFFNESS = 1e4, 1e8
+_MAX_EXPLICIT_JUMPS, _IMPLICIT_STEPS = 1_000, 32
 _FORGOTTEN = 1e-11
 _TOO_STIFF = (
     "The exact solver cannot reach its accuracy: the book's fastest and slowest time scales are "
@@ -74,22 +77,28 @@ class Chain:
         if self.size == 1:
             return np.inf
         gap = -float(np.sort(self._slowest_eigenvalues().real)[-2])
-        if gap * _MAX_STIFFNESS < self._exit_rate.max():
+        most = _MAX_STIFFNESS if self._factorable else _MAX_EXPLICIT_STIFFNESS
+        if gap * most < self._exit_rate.max():
             raise InputError(_TOO_STIFF)
         return gap
 
     def evolve(self, measure: Vector, seconds: Vector) -> Iterator[Vector]:
         """The part of `measure exp(Q t)` that has yet to die out, at each of the rising times."""
-        forward = self.generator.T.tocsr()
         rest, now = measure - measure.sum() * self.stationary, 0.0
         negligible = _FORGOTTEN * np.abs(measure).sum()
         for time in seconds:
             # In stages, so that a very late time costs no more than forgetting the start does.
             while now < time and np.abs(rest).sum() > negligible:
                 until = min(time, now + 5 / self.spectral_gap)
-                rest, now = linalg.expm_multiply(forward * (until - now), rest), until
+                rest, now = self._advance(rest, until - now), until
                 rest -= rest.sum() * self.stationary
             yield rest if now == time else np.zeros(self.size)
+
+    def _advance(self, measure: Vector, seconds: float) -> Vector:
+        forward = self.generator.T * seconds
+        if self._factorable and self._exit_rate.max() * seconds > _MAX_EXPLICIT_JUMPS:
+            return _stiff_exponential(forward, measure)
+        return np.asarray(linalg.expm_multiply(forward, measure))
 
     def _slowest_eigenvalues(self) -> NDArray[Any]:
         if self.size <= _DENSE_STATES:
@@ -143,6 +152,25 @@ class Chain:
 
     def _operator(self, apply: Callable[[Any], Any]) -> Any:
         return linalg.LinearOperator((self.size, self.size), matvec=apply, dtype=np.float64)
+
+
+def _stiff_exponential(matrix: Any, vector: Vector) -> Vector:
+    """`exp(matrix) @ vector` to about 1e-9, however large the rates in `matrix`.
+
+    Each step applies the (2, 3) Pade approximant of `exp`, which damps fast modes, as a sum of
+    `residue / (z - pole)` over one real pole and a conjugate pair.
+    """
+    top = np.polynomial.Polynomial([60, 24, 3])
+    bottom = np.polynomial.Polynomial([60, -36, 9, -1])
+    step, identity = matrix / _IMPLICIT_STEPS, sparse.eye_array(len(vector))
+    poles = sorted(map(complex, bottom.roots().tolist()), key=lambda pole: pole.imag)[1:]
+    terms: list[tuple[Any, Any]] = []
+    for count, pole in enumerate(poles, 1):
+        factors = linalg.splu(sparse.csc_array(step - pole * identity), permc_spec="MMD_AT_PLUS_A")
+        terms.append((count * top(pole) / bottom.deriv()(pole), factors))
+    for _ in range(_IMPLICIT_STEPS):
+        vector = np.real(sum(residue * factors.solve(vector + 0j) for residue, factors in terms))
+    return vector
 
 
 def _closed_class(jumps: "sparse.csr_array[np.float64]") -> NDArray[np.bool_]:
