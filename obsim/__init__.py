@@ -13,6 +13,8 @@ from obsim._shadowing import refuse_shadowed_packages
 refuse_shadowed_packages()
 
 if TYPE_CHECKING:
+    from analysis.calibration import load_calibrations as load_calibrations
+    from obsim.calibration import calibrate as calibrate
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
     from obsim.stores import export as export
@@ -43,10 +45,12 @@ _HOMES = {
     "OrderBook": "obsim_core.order_book",
     "Side": "obsim_core.order_book",
     "apply_generator": "obsim_core.theory.generator",
+    "calibrate": "obsim.calibration",
     "conditional_drifts": "obsim_core.theory.drifts",
     "embedded_chain_bound": "obsim_core.theory.lyapunov",
     "ergodicity_theorem": "obsim_core.theory.lyapunov",
     "paper_condition": "obsim_core.theory.condition",
+    "load_calibrations": "analysis.calibration",
     "load_model": "obsim.simulation",
     "export": "obsim.stores",
     "merge": "obsim.stores",

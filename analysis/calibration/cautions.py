@@ -1,0 +1,96 @@
+"""The ways in which an estimate is known to be biased, each with its size and its remedy."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.calibration.coverage import edge_visibility, file_share, frame_share
+from analysis.calibration.readers.by_order import UNKNOWN_ORDERS
+from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
+
+_ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
+_NOTABLE = 0.01
+_FEW_ORDERS = 100
+
+
+def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
+    checks = _frame, _file_depth, _empty_book, _thin_data, _matching, _unknown_orders
+    return [caution for check in checks for caution in check(statistics, notes)]
+
+
+def _frame(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
+    if (share := frame_share(statistics)) < _ENOUGH:
+        yield (
+            f"K={statistics.sizes['level']} holds only {share:.1%} of the limit orders, so the "
+            "model lacks the rest of the flow. Raise --K, or leave it to be inferred."
+        )
+
+
+def _file_depth(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+    visible = statistics["visible_share"].to_numpy()[-1]
+    if edge_visibility(statistics) >= _ENOUGH:
+        return
+    yield (
+        f"the file shows {notes['file_levels']} occupied prices a side, and so about "
+        f"{file_share(statistics):.0%} of the limit orders in the frame. From level "
+        f"{np.argmax(visible < _ENOUGH) + 1} on, limit rates and depths are too low. "
+        "A deeper file would mend this."
+    )
+    if "reservoir" not in notes["options"]:
+        yield (
+            f"the reservoir is the depth at level {len(visible)}, which the file shows for only "
+            f"{visible[-1]:.1%} of the time. So it is too small: give --reservoir."
+        )
+
+
+def _empty_book(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+    K, measured = statistics.sizes["level"], statistics["duration"].to_numpy().sum()
+    if (wide := statistics["spread_law"].to_numpy()[0, K:].sum()) > _NOTABLE:
+        yield (
+            f"the spread is wider than the frame (K={K}) for {wide:.1%} of the time, when the "
+            "model's book would be empty. A book that often empties hides market orders, so if "
+            "this is a simulated trace, market_rate is too low."
+        )
+    unquoted = notes["seconds_one_sided_or_crossed"]
+    if unquoted > _NOTABLE * (measured + unquoted):
+        yield (
+            f"the book is one-sided or crossed for {unquoted / (measured + unquoted):.1%} of the "
+            "trading time. A book that often empties hides market orders, so that time and its "
+            "orders are left out, and the spread and depth describe only the rest."
+        )
+
+
+def _thin_data(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
+    counts = statistics["order_count"].to_numpy()[:, -1].astype(int)
+    if counts.min() < _FEW_ORDERS:
+        listed = ", ".join(
+            f"{count:,} {kind}" for kind, count in zip(KIND_NAMES, counts, strict=True)
+        )
+        absent = [KIND_NAMES[kind] for kind in (MARKET, CANCEL) if not counts[kind]]
+        zero = f" The {' and '.join(absent)} rates are 0." if absent else ""
+        yield f"few orders were measured ({listed}): estimates and errors are rough.{zero}"
+    durations = statistics["duration"].to_numpy()
+    if durations.max() > 2 * durations.min():
+        yield (
+            f"the days last from {durations.min():,.0f} to {durations.max():,.0f} s, yet weigh the "
+            "same in the average. Give --window, or leave the short days out."
+        )
+
+
+def _matching(_: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+    if "trades" in notes and notes["matched_trades"] < _ENOUGH * notes["trades"]:
+        yield (
+            f"only {notes['matched_trades'] / notes['trades']:.1%} of the trades match a change of "
+            "the book. Unless the rest were hidden, market_rate is too low and the cancel rates at "
+            "the best quotes too high. Try a wider --match-window."
+        )
+
+
+def _unknown_orders(_: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+    if unknown := notes["counts"].get(UNKNOWN_ORDERS):
+        yield (
+            f"{unknown:,} rows cancel or fill orders that the file never added, so its book is "
+            "incomplete and depths are too low. Use a file that starts with a snapshot."
+        )

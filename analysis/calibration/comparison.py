@@ -1,0 +1,69 @@
+"""The statistics that are held side by side, for the data and for a run of the calibrated model."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.calibration.day import Day
+from analysis.calibration.estimators import Estimate, mean_of_days
+from analysis.calibration.paths import Prices, path_statistics
+from obsim_core.datasets import run_dataset
+from obsim_core.order_book import MARKET, OrderBook
+from obsim_core.runs import Run
+
+
+class Statistics(NamedTuple):
+    measured: dict[str, Estimate]
+    spread_law: Any
+    increments: dict[int | str, Counter[float]]
+    mid_path: Any
+
+
+def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate]) -> Statistics:
+    """Each is measured day by day and then averaged, as in the paper."""
+    measured = dict(days[0].paths.measured)
+    if len(days) > 1:
+        for name in measured:
+            measured[name] = mean_of_days([day.paths.measured[name][0] for day in days])
+    for name in ("mean_depth", "cumulative_depth", "mean_spread", "event_rate"):
+        measured[name] = estimates[name]
+    spread_law = np.zeros(max(len(day.spread_law) for day in days))
+    increments: dict[int | str, Counter[float]] = {}
+    for day in days:
+        spread_law[: len(day.spread_law)] += day.spread_law / len(days)
+        for horizon, counts in day.paths.increments.items():
+            increments.setdefault(horizon, Counter()).update(counts)
+    return Statistics(measured, spread_law, increments, days[0].mid_path)
+
+
+def model_statistics(model: OrderBook, run: Run, distances: int, path_times: Any) -> Statistics:
+    traced = run_dataset(model, run, replicate=0, trace=True)
+    trace = {str(name): variable.to_numpy() for name, variable in traced.items()}
+    asks, bids = np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
+    mids = (asks + bids - asks[0]) / 2
+    trades = np.flatnonzero((trace["event_kind"] == MARKET) & (trace["executed"] > 0))
+    prices = Prices(
+        float(trace["duration"]),
+        np.append(0, trace["time"]),
+        mids,
+        mids[:-1],
+        trace["time"][trades],
+        mids[trades],
+        asks[trades] - bids[trades],
+        trace["event_side"][trades],
+    )
+    measured, increments = path_statistics(prices)
+    for name in ("mean_spread", "event_rate", "sigma2_time"):
+        measured[name] = trace[name], trace[f"{name}_se"]
+    depth = np.vstack([trace["mean_depth"], trace["mean_depth"].mean(axis=0)])
+    # Past the frame, every level holds the reservoir.
+    beyond = np.full(distances - model.K, np.mean([flow.reservoir for flow in model.flows]))
+    for name, value in (
+        ("mean_depth", depth),
+        ("cumulative_depth", np.append(depth[-1], beyond).cumsum()),
+    ):
+        measured[name] = value, np.full_like(value, np.nan)
+    mid_path = np.where(path_times <= prices.seconds, prices.mid_at(path_times), np.nan)
+    return Statistics(measured, trace["spread_law"], increments, mid_path)

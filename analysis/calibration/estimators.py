@@ -1,0 +1,88 @@
+"""The estimators of the paper's appendix A, with standard errors.
+
+With `T` the measured time, and counts summed over both sides:
+
+    market_rate    = market orders / (2 T)
+    limit_rate[i]  = limit orders at level i / (2 T)
+    cancel_rate[i] = cancellations at level i / (2 T * mean depth at level i)
+
+Several days give the mean of the days' estimates, and an error from their scatter. One day gives an
+error from its blocks of time. Sizes are fitted to all the days' orders together.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from analysis.calibration.day import Day, Sums
+from obsim_core.order_book import CANCEL, LIMIT, MARKET
+
+Estimate = tuple[Any, Any]  # values and standard errors
+
+
+def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any:
+    numerators, denominators = np.broadcast_arrays(numerators, denominators)
+    quotients = np.full(numerators.shape, otherwise, float)
+    return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
+
+
+def mean_of_days(daily: Any) -> Estimate:
+    """Along the first axis, passing over the days that have no value."""
+    daily = np.asarray(daily, float)
+    days = np.isfinite(daily).sum(axis=0)
+    mean = divide(np.nansum(daily, axis=0), days)
+    return mean, np.sqrt(divide(np.nansum((daily - mean) ** 2, axis=0), days * (days - 1)))
+
+
+def ratio_of_sums(numerators: Any, denominators: Any) -> Estimate:
+    """Along the first axis, whose entries are taken as independent."""
+    count, total = len(numerators), denominators.sum(axis=0)
+    ratio = divide(numerators.sum(axis=0), total)
+    squares = ((numerators - ratio * denominators) ** 2).sum(axis=0)
+    return ratio, divide(np.sqrt(squares * count / (count - 1)), total)
+
+
+def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate]:
+    """Every `side` axis holds ask, bid and both."""
+    sums = Sums(*map(np.concatenate, zip(*(day.sums for day in days), strict=True)))
+    orders, area = _with_both(sums.orders, 2), _with_both(sums.depth_area, 1)
+    exposure = (sums.seconds[:, None] * [1, 1, 2])[:, :, None]
+    K = orders.shape[-1]
+
+    def average(numerators: Any, denominators: Any) -> Estimate:
+        if len(days) > 1:
+            return mean_of_days(divide(numerators, denominators))
+        return ratio_of_sums(numerators, denominators)
+
+    def rate(counts: Any, denominators: Any) -> Estimate:
+        value, error = average(counts, denominators)
+        if len(days) == 1:  # blocks that all count nothing do not make a rate certain
+            counting = np.sqrt(counts.sum(axis=0).clip(1))
+            error = np.maximum(error, divide(counting, denominators.sum(axis=0)))
+        return np.nan_to_num(value), error
+
+    return {
+        "market_rate": rate(orders[:, MARKET, :, 0], exposure[:, :, 0]),
+        "limit_rate": rate(orders[:, LIMIT], exposure),
+        "cancel_rate": rate(orders[:, CANCEL], area[..., :K]),
+        "mean_depth": average(area[..., :K], exposure),
+        "cumulative_depth": average(area[:, -1].cumsum(axis=1), exposure[:, -1]),
+        "mean_spread": average(sums.spread_area, sums.spread_seconds),
+        "event_rate": rate(sums.orders.sum(axis=(1, 2, 3)), sums.seconds),
+        **_lognormal_fit(sums),
+    }
+
+
+def _with_both(values: Any, axis: int) -> Any:
+    return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
+
+
+def _lognormal_fit(sums: Sums) -> dict[str, Estimate]:
+    """Maximum likelihood: the mean and the standard deviation of the log sizes."""
+    counts = sums.orders.sum(axis=(2, 3))
+    v, v_se = ratio_of_sums(sums.log_sizes, counts)
+    deviations = sums.squared_log_sizes - 2 * v * sums.log_sizes + v * v * counts
+    variance, variance_se = ratio_of_sums(deviations, counts)
+    s = np.sqrt(np.where(variance < 1e-10, 0, variance))  # equal sizes leave only rounding
+    return {"size_v": (v, v_se), "size_s": (s, np.where(s == 0, 0, divide(variance_se, 2 * s)))}

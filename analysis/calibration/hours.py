@@ -1,0 +1,71 @@
+"""The trading hours of a day: its window, less halts and call phases."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.calibration.options import clock_text
+from analysis.calibration.tape import Tape
+
+_EDGE_GAPS = 3  # a silence at either end this many times the longest other one is missing data
+
+
+class Hours(NamedTuple):
+    window: tuple[float, float]
+    starts: Any  # of the periods of continuous trading
+    ends: Any
+
+    @property
+    def elapsed(self) -> Any:
+        """Trading seconds at the end of each period."""
+        return (self.ends - self.starts).cumsum()
+
+    def clock(self, times: Any) -> Any:
+        """Trading seconds so far."""
+        clock = np.zeros(len(times))
+        for start, end in zip(self.starts, self.ends, strict=True):
+            clock += times.clip(start, end) - start
+        return clock
+
+    def period(self, times: Any) -> Any:
+        """The period that each time falls in, or -1."""
+        period = np.searchsorted(self.starts, times, "right") - 1
+        return np.where(times < self.ends[period], period, -1)
+
+
+def trading_hours(tape: Tape, asked: tuple[float, float] | None) -> tuple[Hours, list[str]]:
+    """The hours, and what the user should know about them."""
+    (start, end), cautions = _window(tape, asked)
+    starts, ends, opens = [], [], start
+    for pause, resume in [*sorted(tape.pauses), (end, end)]:
+        if min(pause, end) > opens:
+            starts.append(opens)
+            ends.append(min(pause, end))
+        opens = max(opens, resume)
+    return Hours((start, end), np.array(starts), np.array(ends)), cautions
+
+
+def _window(tape: Tape, asked: tuple[float, float] | None) -> tuple[tuple[float, float], list[str]]:
+    first, last = tape.span
+    stated = tape.stated_span
+    claims = [asked] if asked else []
+    if stated and stated[0] <= first and last <= stated[1]:
+        claims.append(stated)
+    just_after_last = last + 5e-10  # a window leaves out its end
+    if not claims:
+        return (first, just_after_last), []
+    start, end = max(claim[0] for claim in claims), min(claim[1] for claim in claims)
+    if last == end and not (asked and asked[1] == end):
+        end = just_after_last
+    slack = max(1.0, _EDGE_GAPS * np.diff(tape.orders.time).max(initial=0))
+    shown = (
+        first if first - start > slack else start,
+        just_after_last if end - last > slack else end,
+    )
+    if shown == (start, end) or shown[0] >= shown[1]:
+        return shown, []
+    return shown, [
+        f"{tape.files[0]}: its records run from {clock_text(first)} to {clock_text(last)}, which "
+        f"does not fill {clock_text(start)}-{clock_text(end)}. It may be cut short, or a short "
+        "day. Only the time that it covers is measured."
+    ]

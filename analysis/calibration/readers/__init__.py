@@ -1,0 +1,1 @@
+"""One reader per format. Each turns files into tapes, a day at a time."""

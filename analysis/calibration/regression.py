@@ -1,0 +1,81 @@
+"""The cross-section of the paper's appendix B: `z_data = b1 + b2 * z_model` over instruments."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.calibration.estimators import divide
+from analysis.calibration.variables import SOURCES
+from obsim_core import values
+from obsim_core.errors import InputError, SettingError
+from obsim_core.order_book import MAX_K
+
+QUANTITIES = ("log_depth", "log_spread", "volatility")
+FIT = ("intercept", "intercept_se", "slope", "slope_se", "r_squared")
+
+
+def cross_section(calibrations: Mapping[str, xr.Dataset], distance: int = 5) -> xr.Dataset:
+    """Regress the data on the model by ordinary least squares, for three quantities.
+
+    They are the natural logs of a side's mean depth within `distance` ticks of the opposite quote
+    (shares) and of the mean spread (ticks), and the long-run volatility (ticks per root second).
+    An instrument without a finite value is left out of that fit. Errors need three instruments.
+    """
+    distance = values.whole(1, MAX_K)("distance", distance)
+    if len(calibrations) < 2:
+        raise InputError("a cross-section needs at least two calibrated instruments.")
+    points = np.stack([_points(name, it, distance) for name, it in calibrations.items()], axis=-1)
+    value, error = points
+    usable = np.isfinite(value).all(axis=1)
+    for quantity, instrument in np.argwhere(~usable):
+        name = list(calibrations)[instrument]
+        warnings.warn(
+            f"{name} has no {QUANTITIES[quantity]}, and is left out of its fit.", stacklevel=2
+        )
+    fits = np.array([_fit(*pair[:, kept]) for pair, kept in zip(value, usable, strict=True)])
+    dims = "quantity", "source", "instrument"
+    return xr.Dataset(
+        {
+            "value": (dims, value),
+            "value_se": (dims, error),
+            **{name: ("quantity", column) for name, column in zip(FIT, fits.T, strict=True)},
+            "points": ("quantity", usable.sum(axis=1)),
+        },
+        {"quantity": list(QUANTITIES), "source": list(SOURCES), "instrument": list(calibrations)},
+        {"distance": distance},
+    )
+
+
+def _points(name: str, statistics: xr.Dataset, distance: int) -> Any:
+    """(value or error, quantity, source)."""
+    if statistics["mean_spread"].isnull().any():
+        raise InputError(f"{name} was calibrated with --events 0, so it has no run of its model.")
+    if distance > (kept := statistics.sizes["distance"]):
+        remedy = f"{name} has depths up to {kept} ticks. Calibrate it again with this --distance."
+        raise SettingError("distance", distance, remedy)
+    at = statistics.sel(distance=distance)
+    (depth, depth_se), (spread, spread_se), (sigma2, sigma2_se) = (
+        (at[variable].to_numpy(), at[f"{variable}_se"].to_numpy())
+        for variable in ("cumulative_depth", "mean_spread", "sigma2_time")
+    )
+    sigma = np.sqrt(np.where(sigma2 >= 0, sigma2, np.nan))
+    return [
+        [np.log(np.where(depth > 0, depth, np.nan)), np.log(spread), sigma],
+        [divide(depth_se, depth), spread_se / spread, divide(sigma2_se, 2 * sigma)],
+    ]
+
+
+def _fit(data: Any, model: Any) -> Any:
+    count = len(data)
+    if count < 2 or np.ptp(model) == 0:
+        return np.full(len(FIT), np.nan)
+    x, y = model - model.mean(), data - data.mean()
+    slope = x @ y / (x @ x)
+    unexplained = ((y - slope * x) ** 2).sum()
+    slope_se = np.sqrt(divide(unexplained, (count - 2) * (x @ x)))
+    intercept_se = slope_se * np.sqrt((model * model).mean())
+    r_squared = 1 - divide(unexplained, y @ y) if count > 2 else np.nan
+    return data.mean() - slope * model.mean(), intercept_se, slope, slope_se, r_squared

@@ -1,0 +1,177 @@
+"""A calibration on disk: `NAME.yaml`, the model, and `NAME.calibration.nc`, its statistics."""
+
+import csv
+import io
+import json
+import math
+import os
+import uuid
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+import yaml
+
+from analysis.calibration.regression import FIT
+from analysis.calibration.variables import FORMAT_VERSION, VARIABLES
+from obsim_core.errors import InputError
+from obsim_core.order_book import OrderBook
+from obsim_core.text import detect_encoding, spreadsheet_safe
+
+MODEL_SUFFIXES = (".yaml", ".yml")
+STATISTICS_SUFFIX = ".calibration.nc"
+POINTS_FILE, FITS_FILE = "cross_section.csv", "regression.csv"
+_MODEL_FILE_VERSION = 1
+_RESERVED_KEYS = ("family", "format_version", "notes")
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [Path(path).expanduser() for path in listed]
+
+
+def is_model_path(path: Path) -> bool:
+    return path.suffix.lower() in MODEL_SUFFIXES
+
+
+def statistics_path(model_path: Path) -> Path:
+    return model_path.with_name(model_path.stem + STATISTICS_SUFFIX)
+
+
+def calibrated_model(statistics: xr.Dataset) -> OrderBook:
+    return OrderBook(**json.loads(statistics.attrs["model"]))
+
+
+def model_files(statistics: xr.Dataset, path: Path) -> dict[Path, bytes]:
+    """The model comes last: once it is in place, so are its statistics."""
+    content = {
+        "family": OrderBook.family,
+        "format_version": _MODEL_FILE_VERSION,
+        **json.loads(statistics.attrs["model"]),
+    }
+    notes = {"notes": json.loads(statistics.attrs["notes"])}
+    text = "# Written by obsim calibrate. Lists run from level 1 to K; rates are per side.\n"
+    text += yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=96)
+    text += yaml.safe_dump(notes, sort_keys=False, allow_unicode=True, width=96)
+    # Classic netCDF: every netCDF reader opens it, and it is written far faster than HDF5.
+    return {statistics_path(path): bytes(statistics.to_netcdf(engine="scipy")), path: text.encode()}
+
+
+def cross_section_files(section: xr.Dataset, folder: Path) -> dict[Path, bytes]:
+    points = [["instrument", "quantity", "data", "data_se", "model", "model_se"]]
+    fits = [["quantity", *FIT, "points"]]
+    for quantity in section["quantity"].to_numpy():
+        of_quantity = section.sel(quantity=quantity)
+        fits.append([quantity, *(of_quantity[name].item() for name in fits[0][1:])])
+        for instrument in section["instrument"].to_numpy():
+            point = of_quantity.sel(instrument=instrument)
+            numbers = point[["value", "value_se"]].to_dataarray().to_numpy().T.ravel()
+            points.append([spreadsheet_safe(str(instrument)), quantity, *numbers.tolist()])
+    return {folder / POINTS_FILE: _csv(points), folder / FITS_FILE: _csv(fits)}
+
+
+def _csv(rows: list[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        ["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue().encode()
+
+
+def require_free(paths: Iterable[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Choose another --out.")
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(
+                f"{path} exists. Choose another --out, or replace it with --overwrite."
+            )
+        nearest = next(parent for parent in path.absolute().parents if parent.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"{path} cannot be written: {nearest} is not a writable folder.")
+
+
+def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
+    """No file takes its name until all have been written in full."""
+    require_free(contents, overwrite)
+    drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(contents[path])
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def load_calibrations(paths: Paths) -> dict[str, xr.Dataset]:
+    """The statistics kept beside calibrated models, by instrument.
+
+    Give a model file, a folder of them, or a list of either. Where two have one instrument, each
+    goes by the name of its file.
+    """
+    found: dict[Path, tuple[Path, xr.Dataset]] = {}
+    for path in as_paths(paths):
+        for file in _statistics_files(path):
+            found[file.resolve()] = file, _load(file)
+    namings = (
+        [statistics.attrs["instrument"] for _, statistics in found.values()],
+        [file.name.removesuffix(STATISTICS_SUFFIX) for file, _ in found.values()],
+        [str(file).removesuffix(STATISTICS_SUFFIX) for file, _ in found.values()],
+    )
+    names = next(names for names in namings if len(set(names)) == len(names))
+    return {name: statistics for name, (_, statistics) in zip(names, found.values(), strict=True)}
+
+
+def _statistics_files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder.")
+    if path.is_dir():
+        if files := sorted(path.glob(f"[!.]*{STATISTICS_SUFFIX}")):
+            return files
+        raise InputError(f"{path}: holds no calibrated model. Make one with obsim calibrate.")
+    file = path if path.name.endswith(STATISTICS_SUFFIX) else statistics_path(path)
+    if not file.is_file():
+        raise InputError(f"{path}: has no {file.name} beside it. obsim calibrate writes both.")
+    return [file]
+
+
+def _load(file: Path) -> xr.Dataset:
+    try:
+        statistics = xr.load_dataset(file, engine="scipy", decode_timedelta=False)
+    except (OSError, TypeError, ValueError, IndexError, KeyError):
+        raise InputError(f"{file}: is damaged, or from a later release of obsim.") from None
+    version = statistics.attrs.get("format_version")
+    if version is not None and version != FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade obsim."
+        )
+    if version is None or not VARIABLES.keys() <= statistics.keys():
+        raise InputError(f"{file}: was not written by obsim calibrate.")
+    for suffix in MODEL_SUFFIXES:
+        model_path = file.with_name(file.name.removesuffix(STATISTICS_SUFFIX) + suffix)
+        if model_path.is_file() and _was_edited(model_path, statistics):
+            warnings.warn(
+                f"{model_path} has changed since it was calibrated. The model's statistics in "
+                f"{file.name} are those of the model as it was.",
+                stacklevel=3,
+            )
+    return statistics
+
+
+def _was_edited(model_path: Path, statistics: xr.Dataset) -> bool:
+    raw = model_path.read_bytes()
+    try:
+        content = yaml.safe_load(raw.decode(detect_encoding(raw)))
+        keys = {key: value for key, value in content.items() if key not in _RESERVED_KEYS}
+        return OrderBook(**keys) != calibrated_model(statistics)
+    except (yaml.YAMLError, ValueError, TypeError, AttributeError):
+        return True

@@ -1,0 +1,131 @@
+"""Calibration from tick data: the function behind `obsim calibrate`."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from analysis.calibration import regression, storage
+from analysis.calibration.options import Options
+from analysis.calibration.pipeline import calibrate_files
+from obsim_core.errors import InputError
+from obsim_core.order_book import OrderBook
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Models and their statistics by instrument, their cross-section, and the files written."""
+
+    models: dict[str, OrderBook]
+    statistics: dict[str, xr.Dataset]
+    cross_section: xr.Dataset | None
+    written: list[Path]
+
+    @property
+    def model(self) -> OrderBook:
+        """The model, if there is one instrument."""
+        if len(self.models) > 1:
+            raise InputError(
+                f"there are several models. Take {' or '.join(self.models)} from .models."
+            )
+        return next(iter(self.models.values()))
+
+
+def calibrate(
+    files: storage.Paths,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    K: int | None = None,
+    tick: float | None = None,
+    reservoir: int | None = None,
+    window: str | tuple[float | str, float | str] | None = None,
+    timezone: str | None = None,
+    instrument: str | Sequence[str] = (),
+    unequal_sides: bool = False,
+    each_fill: bool = False,
+    match_window: float = Options.match_window,
+    distance: int = Options.distance,
+    events: int = Options.events,
+    seed: int = Options.seed,
+    overwrite: bool = False,
+) -> Calibration:
+    """Estimate a model per instrument from tick data, and hold it against that data.
+
+    `files` are LOBSTER, Databento or tick and trade files, or folders or zips of them. Models
+    calibrated earlier may be among them, and join the cross-section. `out` is a `.yaml` file for
+    one instrument or a folder for any number; without it nothing is written.
+
+    `K`, `tick` (in units of the currency) and `reservoir` are inferred unless given. `window` is
+    the part of each day to measure, as in "09:30-14:00", and `timezone` its zone for Databento
+    (UTC otherwise). `instrument` chooses symbols or ids. `unequal_sides` gives each side its own
+    rates, and `each_fill` counts every fill as a market order. `match_window` is the most seconds
+    between a trade and its change of the book. Depth is compared within `distance` ticks of the
+    opposite quote, in a run of `events` events (0 for none) from `seed`.
+    """
+    options = Options.from_settings(
+        {
+            "K": K,
+            "tick": tick,
+            "reservoir": reservoir,
+            "window": window,
+            "timezone": timezone,
+            "instrument": instrument,
+            "unequal_sides": unequal_sides,
+            "each_fill": each_fill,
+            "match_window": match_window,
+            "distance": distance,
+            "events": events,
+            "seed": seed,
+        }
+    )
+    paths, target = storage.as_paths(files), None if out is None else Path(out).expanduser()
+    data = [path for path in paths if not storage.is_model_path(path)]
+    if not paths:
+        raise InputError("give at least one file of tick data.")
+    model_file = target if target and storage.is_model_path(target) else None
+    if target:
+        _check_target(target, bool(data), overwrite)
+    earlier = storage.load_calibrations(path for path in paths if path not in data)
+    fresh = {}
+    if data:
+        unnamed = model_file.stem if model_file else "data"
+        fresh = calibrate_files(data, options, unnamed, only_one=model_file is not None)
+    if both := earlier.keys() & fresh.keys():
+        raise InputError(f"{min(both)} is given both as tick data and as a model. Give one.")
+    statistics, section = earlier | fresh, None
+    if not data or (len(statistics) > 1 and options.events):
+        section = regression.cross_section(statistics, options.distance)
+    contents = _contents(fresh, section, target) if target else {}
+    storage.write_files(contents, overwrite)
+    models = {name: storage.calibrated_model(each) for name, each in statistics.items()}
+    return Calibration(models, statistics, section, list(contents))
+
+
+def _check_target(target: Path, has_data: bool, overwrite: bool) -> None:
+    """What can be refused before any data is read."""
+    if storage.is_model_path(target):
+        if not has_data:
+            raise InputError(f"{target}: models alone give only a cross-section. Give a folder.")
+        storage.require_free([target, storage.statistics_path(target)], overwrite)
+    elif target.is_file() or (re.fullmatch(r"\.[a-z]{1,7}", target.suffix) and not target.is_dir()):
+        raise InputError(f"{target}: --out takes a model file that ends in .yaml, or a folder.")
+
+
+def _contents(
+    fresh: dict[str, xr.Dataset], section: xr.Dataset | None, target: Path
+) -> dict[Path, bytes]:
+    if storage.is_model_path(target):
+        [statistics] = fresh.values()
+        return storage.model_files(statistics, target)
+    contents: dict[Path, bytes] = {}
+    taken: set[str] = set()
+    for name, statistics in fresh.items():
+        stem = re.sub(r"^[.-]|[^\w.-]", "_", name)
+        while stem.casefold() in taken:
+            stem += "_"
+        taken.add(stem.casefold())
+        contents |= storage.model_files(statistics, target / f"{stem}.yaml")
+    return contents | ({} if section is None else storage.cross_section_files(section, target))

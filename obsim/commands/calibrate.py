@@ -1,0 +1,75 @@
+"""Estimate a model from tick data, and hold it against that data.
+
+    obsim calibrate AMZN_2012-06-21.zip --out amzn.yaml
+    obsim calibrate march/ --window 09:30-14:00 --out schn.yaml   several days
+    obsim calibrate amzn.zip goog.zip es.dbn.zst --out models     a model each, and a cross-section
+    obsim calibrate models/*.yaml --distance 10                   only the cross-section
+
+It reads LOBSTER pairs, Databento MBO and MBP-10 (CSV or DBN), and the paper's tick and trades
+files. Formats and compression are recognised by content.
+"""
+
+import argparse
+from pathlib import Path
+
+from obsim_core.errors import InputError, SettingError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="tick data, a folder or zip of it, or a calibrated model",
+    )
+    add("--out", metavar="MODEL.yaml", help="the model file, or a folder for several instruments")
+    add("--overwrite", action="store_true", help="replace files that exist")
+    add(
+        "--instrument",
+        action="append",
+        metavar="NAME",
+        help="a symbol or id to calibrate; may be repeated",
+    )
+    add("--window", metavar="HH:MM-HH:MM", help="the part of each day to measure")
+    add("--timezone", metavar="ZONE", help="for Databento's days and window (default: UTC)")
+    add("--K", "-K", metavar="LEVELS", help="the frame (default: holds 95%% of limit orders)")
+    add("--tick", metavar="PRICE", help="the tick size, such as 0.01 (default: inferred)")
+    add("--reservoir", metavar="SHARES", help="default: the depth at level K")
+    add("--unequal-sides", action="store_true", help="give each side its own rates and reservoir")
+    add("--each-fill", action="store_true", help="count every fill as a market order")
+    add(
+        "--match-window",
+        metavar="SECONDS",
+        help="between a trade and its change of the book (default: 3)",
+    )
+    add(
+        "--distance", metavar="TICKS", help="from the opposite quote, to compare depth (default: 5)"
+    )
+    add(
+        "--events", metavar="N", help="of the model's comparison run; 0 for none (default: 1000000)"
+    )
+    add("--seed", metavar="N", help="of that run (default: 0)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from analysis.calibration import report, storage
+    from analysis.calibration.options import Options
+    from obsim.calibration import calibrate
+
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    has_data = not all(storage.is_model_path(Path(file)) for file in arguments.files)
+    if has_data and not arguments.out:
+        raise InputError("give --out MODEL.yaml, or a folder for several instruments.")
+    try:
+        result = calibrate(**given)
+    except SettingError as error:
+        raise SettingError(f"--{error.key.replace('_', '-')}", error.value, error.remedy) from None
+    distance = Options(distance=given.get("distance", Options.distance)).distance
+    parts = [report.describe(each, distance) for each in result.statistics.values() if has_data]
+    if result.cross_section is not None:
+        parts.append(report.describe_cross_section(result.cross_section))
+    if result.written:
+        parts.append("\n".join(f"Wrote {path}" for path in result.written))
+    print("\n\n".join(parts))
+    return 0
