@@ -162,11 +162,11 @@ def _stiff_exponential(matrix: Any, vector: Vector) -> Vector:
     """
     top = np.polynomial.Polynomial([60, 24, 3])
     bottom = np.polynomial.Polynomial([60, -36, 9, -1])
-    step, identity = matrix / _IMPLICIT_STEPS, sparse.eye_array(len(vector))
     poles = sorted(map(complex, bottom.roots().tolist()), key=lambda pole: pole.imag)[1:]
     terms: list[tuple[Any, Any]] = []
     for count, pole in enumerate(poles, 1):
-        factors = linalg.splu(sparse.csc_array(step - pole * identity), permc_spec="MMD_AT_PLUS_A")
+        shifted = matrix / _IMPLICIT_STEPS - sparse.diags_array(np.full(len(vector), pole))
+        factors = linalg.splu(shifted.tocsc(), permc_spec="MMD_AT_PLUS_A")
         terms.append((count * top(pole) / bottom.deriv()(pole), factors))
     for _ in range(_IMPLICIT_STEPS):
         vector = np.real(sum(residue * factors.solve(vector + 0j) for residue, factors in terms))
