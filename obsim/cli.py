@@ -27,7 +27,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs deaf to SIGINT
+        signal.signal(stop, signal.default_int_handler)
     warnings.showwarning = _show_warning
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))

@@ -85,7 +85,7 @@ def _build_section(name: str, kind: type[Parameters], values: Mapping[str, Any])
 
 
 @functools.cache
-def _fields(cls: type[Parameters]) -> list[tuple[str, Any, type[Parameters] | None]]:
+def _fields(cls: Any) -> list[tuple[str, Any, type[Parameters] | None]]:
     return [
         (field.name, field.metadata.get("parser"), field.metadata.get("section"))
         for field in dataclasses.fields(cls)
@@ -93,7 +93,7 @@ def _fields(cls: type[Parameters]) -> list[tuple[str, Any, type[Parameters] | No
 
 
 @functools.cache
-def _keys(cls: type[Parameters]) -> dict[str, Key]:
+def _keys(cls: Any) -> dict[str, Key]:
     keys = {}
     for field in dataclasses.fields(cls):
         if "section" in field.metadata:

@@ -58,7 +58,7 @@ def stream_bytes(digest: bytes, seed: int, replicate: int, purpose: str, count: 
 
 
 def _spell(value: Any) -> str:
-    """Numbers get 13 digits, so that a last-bit difference between machines picks the same stream."""
+    """Numbers get 13 digits, so that machines that differ in a last bit pick the same stream."""
     if isinstance(value, list | tuple):
         return "(" + ",".join(map(_spell, value)) + ")"
     return f"{value:.13g}" if isinstance(value, int | float) else str(value)

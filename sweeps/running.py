@@ -40,13 +40,14 @@ def run_sweep(
     choice = settle_engine(request.engine, plan)
     if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
         return Report(plan.stored.store, plan.wanted, 0)
+    unstarted = choice.engine(warm_up=FAMILIES[request.grid.family].load)
     try:
         with WriteAccess(path) as access:
             if not (overwrite or plan.is_current(path)):
                 plan = make_plan(request.grid, path)
             if not len(plan.missing):
                 return Report(_make_room(access, plan), plan.wanted, 0)
-            with choice.start(FAMILIES[request.grid.family].load) as engine:
+            with unstarted as engine:
                 store = _make_room(access, plan)
                 with (
                     Writer(store) as writer,

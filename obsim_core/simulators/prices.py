@@ -51,7 +51,7 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
 
 
 def ratio_error(numerators: Any, denominators: Any) -> float:
-    """The standard error of `sum(numerators) / sum(denominators)`, taking windows as independent."""
+    """The standard error of `sum(numerators) / sum(denominators)`, for independent windows."""
     used, total = np.count_nonzero(denominators), denominators.sum()
     if used < 2:
         return math.nan

@@ -102,9 +102,7 @@ class Composer:
             if option is not None and not group.startswith("hydra") and group != "engine"
         }
         for group in ("model", "engine"):
-            if isinstance(
-                name := tree.get(group), str
-            ):  # `model: schn` in place of a defaults list
+            if isinstance(name := tree.get(group), str):  # `model: schn`, with no defaults list
                 named = Composer(None, "config").compose({group: choices.get(group, name)})
                 tree[group], chosen = named.tree[group], named.choices | chosen
         return Composed(tree, params.get("params") or {}, chosen)

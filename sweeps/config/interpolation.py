@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import InterpolationToMissingValueError, OmegaConfBaseException
 
 from obsim_core.errors import SettingError, suggest
 from sweeps.config.composer import one_line
@@ -38,6 +38,8 @@ class Resolver:
             resolved = OmegaConf.select(OmegaConf.create(nest(settings)), key)
             if OmegaConf.is_config(resolved):
                 return OmegaConf.to_container(resolved, resolve=True)
+        except InterpolationToMissingValueError:
+            resolved = None
         except OmegaConfBaseException as error:
             raise SettingError(key, value, one_line(error)) from None
         if resolved is None:

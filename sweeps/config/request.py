@@ -159,7 +159,8 @@ class _Variant:
 
 def _parse(lines: Iterable[str]) -> tuple[dict[str, Override], list[str]]:
     """The overrides by key (the last one counts), and the lines that configure Hydra itself."""
-    overrides, for_hydra = {}, []
+    overrides: dict[str, Override] = {}
+    for_hydra = []
     for line in lines:
         key = line.partition("=")[0].lstrip("+~")
         if key.startswith(_HYDRA_KEYS):

@@ -1,7 +1,7 @@
 """Engines run tasks. They know nothing of models or stores."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from obsim_core.errors import SettingError
@@ -61,13 +61,12 @@ class EngineChoice(NamedTuple):
         start = _RAY_START_SECONDS if self.name == "ray" and not self.address else 0
         return start + max(longest, seconds / (self.workers or 1))
 
-    def start(self, warm_up: Callable[[], None]) -> AbstractContextManager[Engine]:
-        """`warm_up` compiles the kernel, once, before workers on this machine need it."""
+    def engine(self, warm_up: Callable[[], None]) -> AbstractContextManager[Engine]:
+        """Entering it starts it. `warm_up` compiles the kernel before local workers need it."""
         if self.name == "local":
             from sweeps.engines.local import LocalEngine
 
-            warm_up()
-            return nullcontext(LocalEngine())
+            return LocalEngine(warm_up)
         from sweeps.engines.ray_engine import RayEngine
 
         return RayEngine(self.workers, self.address, warm_up)

@@ -1,6 +1,6 @@
 """Tasks one after another, in this process."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sweeps.engines import NextTask, Task, TaskProgress
@@ -13,6 +13,16 @@ class _Stopped(BaseException):
 class LocalEngine:
     workers = 1
     description = "in this process"
+
+    def __init__(self, warm_up: Callable[[], None]) -> None:
+        self._warm_up = warm_up
+
+    def __enter__(self) -> "LocalEngine":
+        self._warm_up()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
 
     def results(self, next_task: NextTask, progress: TaskProgress) -> Iterator[tuple[Any, Any]]:
         while (task := next_task()) is not None:

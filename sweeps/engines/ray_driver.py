@@ -61,7 +61,7 @@ async def _serve(send: Callable[..., None]) -> None:
     remote = _remote_function(fingerprint() if address else None)
     jobs = {loop.create_task(_report_cpus(send))}
     while (item := await inbox.get()) is not None:
-        job = loop.create_task(_run(remote, *item, send))
+        job = loop.create_task(_run(remote, send, *item))
         jobs.add(job)
         job.add_done_callback(jobs.discard)
     _end(orderly=True)
@@ -103,7 +103,7 @@ def _remote_function(expected: str | None) -> Any:
     return ray.remote(num_cpus=1, max_retries=0)(obsim_task)
 
 
-async def _run(remote: Any, number: int, payload: bytes, send: Callable[..., None]) -> None:
+async def _run(remote: Any, send: Callable[..., None], number: int, payload: bytes) -> None:
     for _ in range(_ATTEMPTS):
         try:
             async for reference in remote.remote(payload):

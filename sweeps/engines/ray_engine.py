@@ -31,6 +31,8 @@ _TICK_SECONDS = 0.25
 
 class RayEngine:
     def __init__(self, workers: int | None, address: str | None, warm_up: Callable[[], None]):
+        if address:
+            probe(address)
         self._asked, self._address, self._warm_up = workers, address, warm_up
         self._cpus = 0
         self._messages: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
@@ -45,8 +47,6 @@ class RayEngine:
         return f"on {where} with {self.workers} worker{'s' * (self.workers > 1)}"
 
     def __enter__(self) -> "RayEngine":
-        if self._address:
-            probe(self._address)
         with contextlib.ExitStack() as exits:
             self._folder = Path(tempfile.mkdtemp(prefix="obsim-", dir=short_temporary_folder()))
             exits.callback(shutil.rmtree, self._folder, ignore_errors=True)

@@ -11,7 +11,7 @@ import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from sweeps.store.files import (
     ROOT_FILE,
     STAGING,
     sole_writer,
-    sync_folder,
+    sync,
+    sync_all,
     write_whole,
 )
 from sweeps.store.layout import VERSIONS_KEY, Layout, Separator, library_versions
@@ -96,7 +97,7 @@ class WriteAccess:
         _commit(staging, self._folder)
         if self._folder != self.path:
             self._folder.replace(self.path.resolve())
-            sync_folder(self._folder.parent)
+            sync(self._folder.parent)
             self._folder = self.path
         for name in {*old.arrays, *old.coordinates} if old else ():
             if not (self.path / STAGING / name).exists():
@@ -109,8 +110,7 @@ class WriteAccess:
         members = store.root["consolidated_metadata"]["metadata"]
         for name in (*store.arrays, *store.coordinates):
             _tidy_array(self._folder / name, store.separator)
-            if (self._folder / STAGING).exists():
-                write_whole(self._folder / name / ROOT_FILE, json.dumps(members[name]).encode())
+            _restore_metadata(self._folder / name / ROOT_FILE, members[name])
         shutil.rmtree(self._folder / STAGING, ignore_errors=True)
         return store
 
@@ -150,10 +150,19 @@ def _commit(staging: Path, folder: Path) -> None:
             if chunks.name != ROOT_FILE:
                 _remove(folder / array.name / chunks.name)
                 chunks.replace(folder / array.name / chunks.name)
-        sync_folder(folder / array.name)
-    sync_folder(folder)
+    sync_all([folder, *_folders(folder)])
     (staging / ROOT_FILE).replace(folder / ROOT_FILE)
-    sync_folder(folder)
+    sync(folder)
+    for array in _folders(staging):
+        (array / ROOT_FILE).replace(folder / array.name / ROOT_FILE)
+
+
+def _restore_metadata(file: Path, committed: dict[str, Any]) -> None:
+    """The root file repeats each array's own metadata, and is the copy that counts."""
+    with contextlib.suppress(OSError, ValueError):
+        if json.loads(file.read_bytes()) == committed:
+            return
+    write_whole(file, json.dumps(committed).encode())
 
 
 def _tidy_array(folder: Path, separator: str) -> None:

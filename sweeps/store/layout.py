@@ -13,11 +13,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
+from zarr.storage import LocalStore
 
 from obsim_core.families import FAMILIES
 from obsim_core.variables import DIMENSIONS, RUN_RECORD, Variable, dimension_values
 from sweeps.grid import REPLICATE, Grid
-from sweeps.store.files import SyncedStore
+from sweeps.store.files import sync_all
 
 FORMAT_VERSION = 1
 FORMAT_KEY, CONFIG_KEY, VERSIONS_KEY = "obsim_format_version", "config", "library_versions"
@@ -53,7 +54,7 @@ class Layout:
             CONFIG_KEY: self.grid.to_json(),  # text, so that xarray can save it as netCDF
             VERSIONS_KEY: json.dumps(versions),
         }
-        group = zarr.create_group(SyncedStore(folder), attributes=attributes, zarr_format=3)
+        group = zarr.create_group(LocalStore(folder), attributes=attributes, zarr_format=3)
 
         def add(name: str, dims: Iterable[str], **options: Any) -> Any:
             return group.create_array(
@@ -87,6 +88,7 @@ class Layout:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
             zarr.consolidate_metadata(group.store)
+        sync_all(folder.rglob("*"))
 
     def _coordinates(self) -> Iterable[tuple[str, str, list[Any], dict[str, str]]]:
         for axis in self.grid.axes:

@@ -75,6 +75,7 @@ class Store:
         """Find and decode every chunk that must exist. Each carries a checksum."""
         done = np.flatnonzero(self.status == DONE)
         chunks_of_done: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
+        needed: list[tuple[RunArray, tuple[int, ...]]]
         needed = [(array, (0,)) for array in self.coordinates.values()]
         for name, array in self.arrays.items():
             chunk_shape = array.array.chunks[: len(array.shape)]
@@ -122,7 +123,7 @@ def read_store(path: str | os.PathLike[str], read: Callable[[Store], Result]) ->
 
 
 def is_vacant(path: Path) -> bool:
-    """Whether a store can be made here: nothing, an empty folder, or a creation that was cut off."""
+    """Whether a store can be made here: nothing, an empty folder, or half a creation."""
     if not path.is_dir():
         return not path.exists()
     names = {entry.name for entry in path.iterdir()}

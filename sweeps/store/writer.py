@@ -91,7 +91,7 @@ def save(store: Store, finished: list[Finished]) -> None:
         rows = [padded(each.values[name], arrays[name].own_shape) for each in done]
         arrays[name].write(runs, np.concatenate(rows))
 
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(8) as pool:
         list(pool.map(save_variable, done[0].values if done else ()))
     arrays["error"].write(failed, list(errors.values()))
     retried = runs[store.status[runs] == FAILED]

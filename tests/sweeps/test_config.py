@@ -1,0 +1,150 @@
+import codecs
+from pathlib import Path
+
+import pytest
+
+import obsim
+from sweeps.config.request import load_request
+from sweeps.grid import Grid
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+EXPERIMENT = """\
+# @package _global_
+defaults:
+  - override /model: schn
+model:
+  reservoir: 010  # café
+  market_rate: .5e1
+hydra:
+  sweeper:
+    params:
+      model.K: 10,5
+      model.limit_scale: range(0.5,1.5,0.5)
+"""
+
+
+def coordinates(*overrides, **options):
+    axes = load_request(overrides, **options).grid.axes
+    return {name: values for axis in axes for name, values in axis.coordinates.items()}
+
+
+def write(name, content):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("range(0.1,0.4,0.1)", [0.1, 0.2, 0.3]),
+        ("range(3,0,-1)", [1, 2, 3]),
+        ("geomspace(0.01,100,5)", [0.01, 0.1, 1, 10, 100]),
+        ("linspace(0.1,0.7,4)", [0.1, 0.3, 0.5, 0.7]),
+        ("sort(range(0.1,0.4,0.1),reverse=true)", [0.1, 0.2, 0.3]),
+        ("choice(2,1,1.0,1e0)", [1, 2]),
+        ("[2,1],[1,2.0],3", ["3", "[1,2]", "[2,1]"]),
+    ],
+)
+def test_axis_values_are_exact_sorted_and_distinct(text, values):
+    assert coordinates(f"model.limit_rate={text}") == {"limit_rate": values}
+
+
+def test_axes_are_named_without_their_section():
+    found = coordinates("run.events=1e3,2e3", "model.ask.market_rate=1,2", "model.K=1,2")
+    assert list(found) == ["K", "ask_market_rate", "events"]
+
+
+def test_paired_keys_keep_their_pairs():
+    grid = load_request(["model.K=5,1", "model.q=2,7", "zip=[model.q,model.K]"]).grid
+    assert grid.dims == ("K_and_q", "replicate")
+    assert [grid.coordinates(point) for point in (0, 1)] == [{"K": 1, "q": 7}, {"K": 5, "q": 2}]
+
+
+def test_references_follow_swept_keys():
+    overrides = ["+near=1,2", "+far=3,4", "model.limit_rate=[${near},${far}]"]
+    grid = load_request([*overrides, "model.bid.cancel_rate=${..limit_rate}"]).grid
+    models = [grid.build(point)[0] for point in range(grid.points)]
+    assert [model.limit_rate for model in models] == [(1, 3), (2, 3), (1, 4), (2, 4)]
+    assert all(model.bid.cancel_rate == model.limit_rate for model in models)
+
+
+def test_other_interpolations_resolve_once(monkeypatch):
+    monkeypatch.setenv("LEVELS", "7")
+    request = load_request(["model.K=${oc.env:LEVELS}", "+name=a", "store=${name}-${model.K}.zarr"])
+    assert (request.grid.fixed["model.K"], request.store) == (7, Path("a-7.zarr"))
+
+
+def test_sections_take_mappings_and_null():
+    sized = obsim.load_model("schn", "model.market_size=null", "model.limit_size={v:1}")
+    assert sized.sizes[:2] == (1, obsim.Lognormal(1, 0.83))
+    assert obsim.load_model("schn", "~model.cancel_size").cancel_size is None
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        EXPERIMENT.encode(),
+        codecs.BOM_UTF8 + EXPERIMENT.replace("\n", "\r\n").encode(),
+        EXPERIMENT.encode("utf-16"),
+        EXPERIMENT.encode("utf-16-be"),
+        EXPERIMENT.encode("cp1252"),
+    ],
+    ids=["clean", "mark and CRLF", "UTF-16", "unmarked UTF-16", "code page"],
+)
+def test_an_experiment_means_the_same_however_it_was_saved(saved):
+    write("conf/experiment/mine.yaml", saved)
+    typed = ["model.reservoir=10", "model.market_rate=5", "model.K=5,10", "model.limit_scale=.5,1"]
+    expected = load_request(["model=schn", *typed]).grid
+    for choice in ("experiment=mine", "+experiment=mine", "experiment=conf/experiment/mine.yaml"):
+        grid = load_request([choice], "conf").grid
+        assert (grid.fixed, grid.axes) == (expected.fixed, expected.axes)
+
+
+def test_the_command_line_replaces_a_configured_sweep():
+    write("conf/experiment/mine.yaml", EXPERIMENT)
+    found = coordinates("experiment=mine", "model.K=3", config_dir="conf")
+    assert found == {"limit_scale": [0.5, 1]}
+
+
+def test_the_printed_config_gives_the_same_grid():
+    overrides = ["model=schn", "model.K=1,2", "+x=3,4", "model.q=${x}", "zip=[model.K,x]"]
+    request = load_request(overrides)
+    write("printed.yaml", request.to_yaml())
+    again = load_request([], ".", "printed").grid
+    assert (again.fixed, again.axes) == (request.grid.fixed, request.grid.axes)
+    assert Grid.from_json(request.grid.to_json()) == request.grid
+
+
+def test_a_primary_config_may_name_its_model():
+    write("mine.yaml", "model: schn\nengine: local\nrun: {events: 1e3}\n")
+    request = load_request(["model.K=3"], config_name="mine.yaml")
+    assert request.grid.build(0)[0] == obsim.load_model("schn").replace(K=3)
+    assert request.engine.name == "local"
+
+
+def test_model_files_are_an_axis_of_labels():
+    write("my files/é b.yaml", "K: 3\nnotes: {source: '${not a reference'}\n")
+    write("a.yml", "K: 4\nq: 2\n")
+    grid = load_request(["model=my files/é b.yaml,a.yml"]).grid
+    assert grid.axes[0].coordinates == {"model": ["a", "é b"]}
+    assert [grid.build(i)[0] for i in (0, 1)] == [obsim.OrderBook(K=4, q=2), obsim.OrderBook(K=3)]
+    assert obsim.load_model(Path("my files/é b.yaml")).K == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("K: 3\nK: 4\n", "line 2: K is given twice"),
+        ("ask:\n\tmarket_rate: 1\n", "line 2.*tabs"),
+        ("K:3\n", "space after the colon"),
+        ("limit_rate: 0,5\n", "model.limit_rate=0,5"),
+        ("reservior: 2\n", "Did you mean model.reservoir"),
+        ("format_version: 2\nK: 3\n", "format version 2.*Upgrade"),
+        ("", "is empty"),
+    ],
+)
+def test_a_bad_model_file_is_explained(content, message):
+    write("bad.yaml", content)
+    with pytest.raises(obsim.InputError, match=message):
+        obsim.load_model("bad.yaml")

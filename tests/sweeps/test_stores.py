@@ -1,0 +1,138 @@
+"""Merging, replaying, exporting, and stores that are damaged, newer or older."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import obsim
+from obsim.cli import main
+from obsim_core.runs import STREAM_VERSION
+from sweeps.store.reading import Store
+from tests.commands import assert_same_results, contents
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+
+def sweep(store, *overrides):
+    return obsim.sweep("run.events=500", "run.replicates=2", f"store={store}", *overrides).load()
+
+
+def alter(store, name, value):
+    Store(Path(store)).arrays[name].write(np.array([0]), [value])
+
+
+def test_merged_stores_equal_one_sweep():
+    sweep("a.zarr", "model.K=1,5")
+    sweep("b.zarr", "model.K=9")
+    sweep("c.zarr", "model.K=3,5")
+    assert main(["merge", "b.zarr", "a.zarr", "c.zarr", "--out", "all.zarr"]) == 0
+    assert_same_results("all.zarr", sweep("at_once.zarr", "model.K=1,3,5,9"))
+    with pytest.raises(obsim.InputError, match="already holds a store"):
+        obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
+    obsim.merge(["a.zarr", "b.zarr", "c.zarr"], "a.zarr")
+    assert_same_results("a.zarr", "at_once.zarr")
+
+
+def test_a_key_that_differs_can_become_an_axis():
+    sweep("a.zarr", "run.seed=2")
+    sweep("b.zarr", "run.seed=1")
+    with pytest.raises(obsim.InputError, match=r"run\.seed is 2, against 1.*--axis run\.seed"):
+        obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
+    merged = obsim.merge(["a.zarr", "b.zarr"], "all.zarr", axes=["run.seed"])
+    assert_same_results(merged, sweep("at_once.zarr", "run.seed=1,2"))
+
+
+def test_only_runs_of_one_stream_version_conflict():
+    sweep("a.zarr", "model.K=1,5")
+    sweep("b.zarr", "model.K=1,3")
+    alter("b.zarr", "mean_spread", 1.25)
+    with pytest.raises(obsim.InputError, match="mean_spread differs for the run K=1 replicate=0"):
+        obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
+    assert not Path("all.zarr").exists()
+    alter("b.zarr", "stream_version", STREAM_VERSION + 1)
+    assert obsim.merge(["a.zarr", "b.zarr"], "all.zarr").mean_spread[0, 0] == 1.25
+    with pytest.raises(obsim.InputError, match=r"stream version.*Replay it with the newer obsim"):
+        obsim.replay("all.zarr", K=1)
+
+
+def test_a_run_replays_from_the_store_alone():
+    Path("mine.yaml").write_text("cancellation: constant\nlimit_size: {v: 1, s: 0.5}")
+    store = sweep("a.zarr", "model=mine.yaml,schn", "model.K=3", "model.limit_scale=0.1,0.3")
+    Path("mine.yaml").unlink()
+    where = {"model": "mine", "limit_scale": 0.3, "replicate": 1}
+    replayed = obsim.replay("a.zarr", **where)
+    shared = [name for name in store if name in replayed]
+    xr.testing.assert_equal(replayed[shared], store[shared].sel(where, drop=True))
+    typed = [f"{name}={value}" for name, value in where.items()]
+    assert main(["replay", "a.zarr", *typed, "--out", "trace.parquet"]) == 0
+    assert pd.read_parquet("trace.parquet").time.tolist() == replayed.time.values.tolist()
+    with pytest.raises(obsim.InputError, match="which value of limit_scale"):
+        obsim.replay("a.zarr", model="schn")
+    with pytest.raises(obsim.InputError, match=r"The store has \[0.1,0.3\]"):
+        obsim.replay("a.zarr", model="schn", limit_scale=0.2)
+
+
+def test_exports_hold_the_stored_numbers_and_keep_text_as_text():
+    Path("=1+1.yaml").write_text("K: 2")
+    store = sweep("a.zarr", "model='=1+1.yaml',uniform", "model.limit_exponent=-1,1")
+    for file in ("a.csv", "a.parquet", "a.nc"):
+        assert main(["export", "a.zarr", file]) == 0
+    table = pd.read_csv("a.csv", float_precision="round_trip")
+    assert table.model.unique().tolist() == ["'=1+1", "uniform"]
+    assert table.limit_exponent.unique().tolist() == [-1, 1]
+    for each in (table, pd.read_parquet("a.parquet")):
+        assert each.sigma2_time.tolist() == store.sigma2_time.values.ravel().tolist()
+    np.testing.assert_array_equal(xr.load_dataset("a.nc").mean_depth, store.mean_depth)
+    assert main(["export", "a.zarr", "a.csv"]) == 2
+    obsim.export("a.zarr", "a.csv", variable="mean_depth", overwrite=True)
+    depth = pd.read_csv("a.csv").query("side == 'bid' and level == 2").mean_depth
+    np.testing.assert_allclose(depth, store.mean_depth.sel(side="bid", level=2).values.ravel())
+
+
+def flip_a_bit(file):
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.write_bytes(content)
+
+
+def cut_short(file):
+    file.write_bytes(file.read_bytes()[:-5])
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, cut_short, flip_a_bit, lambda f: f.write_bytes(b"")])
+@pytest.mark.parametrize("file", ["mean_depth/c.0.0.0.0", "status/c.0.0", "K/c.0", "zarr.json"])
+def test_damage_is_named(file, harm, capsys):
+    if (file, harm) == ("zarr.json", flip_a_bit):
+        harm = lambda root: root.write_text(root.read_text().replace('"status"', '"statvs"'))  # noqa: E731
+    sweep("a.zarr", "model.K=1,2")
+    harm(Path("a.zarr", file))
+    before = contents("a.zarr")
+    for command in ("status a.zarr", "export a.zarr a.csv", "sweep store=a.zarr"):
+        assert main(command.split()) == 2
+        assert "a.zarr is damaged" in capsys.readouterr().err
+    assert contents("a.zarr") == before
+
+
+def test_a_newer_format_is_named():
+    sweep("a.zarr")
+    root = json.loads(Path("a.zarr/zarr.json").read_text())
+    root["attributes"]["obsim_format_version"] += 1
+    Path("a.zarr/zarr.json").write_text(json.dumps(root))
+    with pytest.raises(obsim.InputError, match=r"newer format version.*Upgrade"):
+        obsim.open_store("a.zarr")
+
+
+def test_a_store_of_format_1_opens_whole_and_grows():
+    """Never make this archive anew: it stands for the stores that users have."""
+    shutil.unpack_archive(Path(__file__).with_name("store_format_1.zip"), "old.zarr")
+    as_written = xr.open_zarr("old.zarr", chunks=None).load()
+    assert as_written.status.values.tolist() == [[1, 1], [1, 1]]
+    xr.testing.assert_equal(obsim.open_store("old.zarr")[list(as_written)], as_written)
+    grown = sweep("old.zarr", "model.cancellation=constant", "model.K=1,2,3")
+    assert (grown.status == 1).all()
+    xr.testing.assert_equal(grown[list(as_written)].sel(as_written.coords), as_written)
