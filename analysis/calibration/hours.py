@@ -51,7 +51,7 @@ def _window(tape: Tape, asked: tuple[float, float] | None) -> tuple[tuple[float,
     claims = [asked] if asked else []
     if stated and stated[0] <= first and last <= stated[1]:
         claims.append(stated)
-    just_after_last = last + 5e-10  # a window leaves out its end
+    just_after_last = float(np.nextafter(last, np.inf))  # a window leaves out its end
     if not claims:
         return (first, just_after_last), []
     start, end = max(claim[0] for claim in claims), min(claim[1] for claim in claims)

@@ -48,7 +48,7 @@ class Instrument:
         self._ticks: set[int] = set()
         self._limit_distances: Counter[int] = Counter()
         self._delays: Counter[float] = Counter()  # of matched trades
-        self._trades = 0
+        self._trades = self._unnamed_days = 0
         self._formats: dict[str, None] = {}
         self._files: dict[str, None] = {}
         self._levels = UNLIMITED
@@ -57,6 +57,7 @@ class Instrument:
         self._refuse_repeat(tape)
         seen, account = observe(tape, self.options)
         self._accounts.append(account)
+        self._unnamed_days += tape.instrument is None
         self._formats[tape.format] = None
         self._files |= dict.fromkeys(tape.files)
         self._levels = min(self._levels, tape.levels)
@@ -101,6 +102,7 @@ class Instrument:
         notes["warnings"] = [
             *(caution for account in self._accounts for caution in account.cautions),
             *self._tick_cautions(tick, sum(day.off_grid for day in days)),
+            *self._naming_cautions(),
             *find_cautions(statistics, notes),
         ]
         statistics.attrs = {
@@ -137,6 +139,13 @@ class Instrument:
                 day = measure_day(pickle.load(stream), tick, K, distances)
             file.unlink()
             yield as_one_block(day) if len(self._waiting) > 1 else day
+
+    def _naming_cautions(self) -> Iterator[str]:
+        if self._unnamed_days > 1:
+            yield (
+                f"{self._unnamed_days} pairs of files do not name their instrument, and are "
+                "averaged as days of one. Start their names as in SCHN_2011-03-01 to say otherwise."
+            )
 
     def _tick_cautions(self, tick: int, off_grid: int) -> Iterator[str]:
         found = ", ".join(f"{each / PRICE_SCALE:.9g}" for each in sorted(self._ticks))

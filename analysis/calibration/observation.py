@@ -140,7 +140,7 @@ def _events(
         (orders.time >= hours.window[0]) & (orders.time < hours.window[1]),
         "orders outside the window",
     )
-    keep(period >= 0, "orders in a halt or before an auction")
+    keep(period >= 0, "orders in a halt, an auction or the wait for one")
     if not options.each_fill:
         is_first, size = _join_fills(orders.time, orders.side, size, is_fill)
         keep(is_first, "further fills of a market order")

@@ -19,19 +19,17 @@ from obsim_core.kernel.compile import inline, jit
 from obsim_core.order_book import CANCEL, LIMIT, MARKET
 
 UNKNOWN_ORDERS = "rows about orders that the file never added"
-MOVES = "modifies that make two orders: a cancellation and a limit order"
 _TALLIES = (
     "trade rows, counted through their fills",
     "hidden executions",
-    "auction trades",
-    "fills of an auction, or of the aggressor itself",
+    "fills of the aggressor itself",
     "rows that take filled shares off the book",
     "clears",
     "rows that change nothing",
     UNKNOWN_ORDERS,
-    MOVES,
+    "modifies that make two orders: a cancellation and a limit order",
 )
-_TRADES, _HIDDEN, _AUCTIONS, _OTHER_FILLS, _FILLED, _CLEARS, _IDLE, _UNKNOWN, _MOVES = range(9)
+_TRADES, _HIDDEN, _OWN_FILLS, _FILLED, _CLEARS, _IDLE, _UNKNOWN, _MOVES = range(8)
 _IS_FLOW = -1  # in place of a tally
 _SIDE, _PRICE, _SIZE, _FILLED_SHARES = range(
     4
@@ -92,8 +90,7 @@ def _replay(columns: Any, slots: Any, orders: int, carried: int) -> Any:
             cleared_at = row
         if action == records.TRADE:
             has_fill = row + 1 < rows and actions[row + 1] == records.FILL
-            is_auction = has_fill and sides[row + 1] == records.NO_SIDE
-            tally = _AUCTIONS if is_auction else _TRADES if has_fill else _HIDDEN
+            tally = _TRADES if has_fill else _HIDDEN
         elif action == records.FILL:
             tally = _fill(log, row, order, sides[row], prices[row], sizes[row], aggressor)
         elif action == records.CANCEL:
@@ -112,14 +109,13 @@ def _replay(columns: Any, slots: Any, orders: int, carried: int) -> Any:
 @inline
 def _fill(log: Any, row: int, order: Any, side: int, price: int, size: int, aggressor: int) -> int:
     if side == aggressor and side != records.NO_SIDE:  # a resting order moved across the spread
-        return _OTHER_FILLS
+        return _OWN_FILLS
     if order[_SIZE] == 0 and order[_FILLED_SHARES] == 0:
-        return _OTHER_FILLS if side == records.NO_SIDE else _UNKNOWN
-    if side != records.NO_SIDE:
-        _log_order(log, row, MARKET, order[_SIDE], price, size)
+        return _HIDDEN if side == records.NO_SIDE else _UNKNOWN
+    _log_order(log, row, MARKET, order[_SIDE], price, size)
     _shrink(log, row, order, min(size, order[_SIZE]))  # an iceberg fills more than it shows
     order[_FILLED_SHARES] += size
-    return _OTHER_FILLS if side == records.NO_SIDE else _IS_FLOW
+    return _IS_FLOW
 
 
 @inline

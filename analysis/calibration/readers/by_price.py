@@ -31,7 +31,7 @@ def replay_levels(rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, 
     is_flow = ~is_snapshot & ~is_clear
     is_flow[0] = False
     is_trade = is_flow & (rows["action"] == records.TRADE)
-    hit = np.where(rows["side"] == records.NO_SIDE, ASK, 1 - rows["side"])
+    hit = np.where(rows["side"] == records.NO_SIDE, ASK, 1 - rows["side"]).astype(np.int64)
     quote = snapshots[0, hit, 0, np.arange(len(time)) - 1]
     inside_spread = np.where(hit == ASK, rows["price"] < quote, rows["price"] > quote)
     is_fill = is_trade & (rows["side"] != records.NO_SIDE) & ~inside_spread & (rows["size"] > 0)

@@ -102,6 +102,7 @@ class DatabentoFile:
         trusted = rows["flags"] & (records.SNAPSHOT | records.BAD_TS_RECV) == 0
         reached = np.maximum.accumulate(np.where(trusted, rows["ts_recv"], 0).clip(latest))
         rests = np.isin(rows["action"], (records.ADD, records.MODIFY)) & ("order_id" in rows)
+        priced = rests | (rows["action"] == records.TRADE)
         for bad, cause in (
             (
                 trusted & (rows["ts_recv"] < reached),
@@ -112,7 +113,7 @@ class DatabentoFile:
                 rests & (rows["flags"] & records.TOP_OF_BOOK > 0),
                 "it gives only the top of the book, not orders.",
             ),
-            (rests & (rows["price"] == records.NO_PRICE), "a resting order has no price."),
+            (priced & (rows["price"] == records.NO_PRICE), "an order or a trade has no price."),
             (rests & (rows["side"] == records.NO_SIDE), "a resting order has no side."),
         ):
             if bad.any():
@@ -169,20 +170,18 @@ def listing(names: list[str]) -> str:
 
 
 def _call_phases(rows: Rows, time: Any, book: Book) -> list[tuple[float, float]]:
-    """Orders gather without trading before an auction, from the last trade before it.
+    """Orders gather without trading from the last trade before an auction to the auction itself.
 
-    An auction is a trade with no aggressor, in a crossed book or with fills that have no side.
-    A day that ends with a crossed book ends in such a phase.
+    An auction is a trade with no aggressor in a crossed book. A day that ends with a lasting
+    crossed book ends in such a phase.
     """
-    is_trade, sideless = rows["action"] == records.TRADE, rows["side"] == records.NO_SIDE
+    is_trade = rows["action"] == records.TRADE
     crossed = np.append(False, book.is_two_sided & (book.best[ASK] <= book.best[BID]))
-    suspects = time[is_trade & sideless]
-    auctions = np.union1d(
-        suspects[crossed[np.searchsorted(book.time, suspects)]],
-        time[(rows["action"] == records.FILL) & sideless],
-    )
-    if crossed[-1] and book.time[-1] > book.time[max(0, np.flatnonzero(~crossed)[-1])]:
+    sideless = time[is_trade & (rows["side"] == records.NO_SIDE)]
+    auctions = np.unique(sideless[crossed[np.searchsorted(book.time, sideless)]])
+    if crossed[-1] and book.time[-1] > book.time[np.flatnonzero(~crossed)[-1]]:
         auctions = np.append(auctions, np.inf)
     trades = np.append(-np.inf, time[is_trade])
-    last_trades = trades[np.maximum(np.searchsorted(trades, auctions) - 1, 0)]
-    return list(zip((last_trades + 5e-10).tolist(), auctions.tolist(), strict=True))
+    last_trades = trades[np.searchsorted(trades, auctions).clip(1) - 1]
+    starts, ends = np.nextafter([last_trades, auctions], np.inf).tolist()
+    return list(zip(starts, ends, strict=True))

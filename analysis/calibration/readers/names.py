@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _DATED = re.compile(
     r"(?:(?P<instrument>.*?)[-_ .]+)?(?P<year>(?:19|20)\d\d)-?(?P<month>[01]\d)-?(?P<day>[0-3]\d)"
-    r"(?!\d)(?:_(?P<start>\d{1,8})_(?P<end>\d{7,8})_)?"
+    r"(?!\d)(?:_(?P<start>\d{1,8})_(?P<end>\d{5,10})_)?"
 )
 _ROLE_WORDS = re.compile(r"(?i)(messages?|msg|order_?book|book|ticks?|trades?|quotes?)(_?data)?")
 _SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|gz|bz2|xz|zst))+$")

@@ -123,7 +123,7 @@ def _by_position(layout: Layout) -> tuple[str, list[int]] | None:
     positions = list(range(has_index, layout.width))
     if len(positions) in (6, 7):  # some have a seventh column, the market participant
         role, positions = MESSAGES, positions[:6]
-    elif len(positions) % 4 == 0:
+    elif len(positions) % 4 == 0 and not _positions(layout, f"{_TIME}|side|level"):
         return BOOK, positions
     elif len(positions) == 5 and any(
         row[positions[1]].upper() in _SIDE_WORDS for row in layout.sample

@@ -8,14 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.calibration.options import SECONDS_PER_DAY
-
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CLOCK = (
     r"^(?P<date>\S+?[ T])?(?P<hour>\d{1,2}):(?P<minute>[0-5]\d):(?P<second>[0-5]\d(?:[.,]\d+)?)"
     r" ?(?P<half>[AaPp][Mm])?Z?$"
 )
 _ISO = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d(:?\d\d)?)?$"
+_MAX_SECONDS = 10**7  # room for a long simulated trace; milliseconds and epochs are beyond it
 _SPACES = "'\u2019 \xa0\u202f"
 
 
@@ -115,7 +114,7 @@ def _time_of_day(cells: Any, mark: str | None) -> Any:
     else:
         seconds = _number(cells, mark)
     _require(
-        (seconds >= 0) & (seconds < 2 * SECONDS_PER_DAY),
+        (seconds >= 0) & (seconds < _MAX_SECONDS),
         "is not a time of day. Give seconds after midnight, or HH:MM:SS",
     )
     return np.rint(seconds * 1e9) / 1e9  # so that both spellings give the same float

@@ -71,13 +71,19 @@ def detect_layout(source: Source, head: bytes) -> Layout | None:
     if _numbers_columns(rows[first]) and len(data) > 1:
         first, sample = data[1], sample[1:] or sample
     # A damaged first row is data to complain about, not a title to pass over.
-    while first and _is_damaged_row(rows[first - 1], width):
+    while first and _is_damaged_row(rows[first - 1]):
         first -= 1
-    headers = [row for row in rows[:first] if filled_width(row) >= width and not _is_data(row)]
-    header = [plain_name(cell) for cell in headers[-1]] if headers else []
+    # Of the rows above the data, the header has the most names. Others are titles or units.
+    above = [[*map(plain_name, row)] for row in rows[:first] if filled_width(row) >= width]
+    header = max(reversed(above), key=_header_rank, default=[])
     width = max(width, min(fields, filled_width(header)))
     mark = _decimal_mark(sample, delimiter)
     return Layout(source, encoding, delimiter, mark, first + 1, header, sample, fields, width)
+
+
+def _header_rank(names: list[str]) -> tuple[int, int]:
+    distinct = set(names) - {""}
+    return len(distinct), sum(len(name) > 3 for name in distinct)
 
 
 def _is_data(row: list[str]) -> bool:
@@ -86,8 +92,12 @@ def _is_data(row: list[str]) -> bool:
     return len(filled) >= 3 and 2 * numbers > len(filled)
 
 
-def _is_damaged_row(row: list[str], width: int) -> bool:
-    return len(row) >= width and bool(re.fullmatch(r"\d[\d.,:]{4,}", row[0])) and any(row[1:])
+def _is_damaged_row(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    if len(filled) < 2 or _numbers_columns(row):
+        return False
+    starts_with_time = re.fullmatch(r"\d[\d.,:]{4,}", row[0])
+    return bool(starts_with_time) or all(map(_STARTS_AS_NUMBER.fullmatch, filled))
 
 
 def _numbers_columns(row: list[str]) -> bool:
@@ -104,5 +114,8 @@ def _decimal_mark(sample: list[list[str]], delimiter: str) -> str | None:
             rf"(?m)\d[{mark}](\d{{1,2}}|\d{{4,}})$|(\d{{4}}|^-?0|[^\d\n{mark}-]\d+)[{mark}]\d+$",
             text,
         ):
+            return mark
+    for grouper, mark in (",.", ".,"):
+        if re.search(rf"(?m)^-?\d{{1,3}}([{grouper}]\d{{3}}){{2,}}$", text):
             return mark
     return "." if delimiter == "," else None

@@ -86,8 +86,8 @@ class TextTable(NamedTuple):
             if not filled or self._repeats_header(cells):
                 continue
             if len(cells) < layout.width or filled > layout.fields:
-                is_last = number == first_line + len(lines) - 1 and len(cells) < layout.width
-                hint = "The file is cut short." if is_last else "Mend or remove the line."
+                is_cut = raw is lines[-1] and text.endswith(raw) and len(cells) < layout.width
+                hint = "The file is cut short." if is_cut else "Mend or remove the line."
                 cause = f"{len(cells)} fields, where the other rows have {layout.width}. {hint}"
                 raise layout.source.error(number, cause)
             kept.append(cells)
