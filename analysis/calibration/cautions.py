@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
+from analysis.calibration.options import Options
 from analysis.calibration.readers.by_order import UNKNOWN_ORDERS
 from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
 
@@ -16,7 +17,7 @@ _FEW_ORDERS = 100
 
 
 def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
-    checks = _frame, _file_depth, _empty_book, _thin_data, _matching, _unknown_orders
+    checks = _frame, _distance, _file_depth, _empty_book, _thin_data, _matching, _unknown_orders
     return [caution for check in checks for caution in check(statistics, notes)]
 
 
@@ -25,6 +26,15 @@ def _frame(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
         yield (
             f"K={statistics.sizes['level']} holds only {share:.1%} of the limit orders, so the "
             "model lacks the rest of the flow. Raise --K, or leave it to be inferred."
+        )
+
+
+def _distance(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+    K, distance = statistics.sizes["level"], notes["options"].get("distance", Options.distance)
+    if notes["comparison"]["events"] and distance > K:
+        yield (
+            f"depth is compared within {distance} ticks, but K is {K}. Past the frame the model "
+            "has only its reservoir at each level. Raise --K, or lower --distance."
         )
 
 

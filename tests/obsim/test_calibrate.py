@@ -1,6 +1,7 @@
 """`obsim calibrate`: what it prints and writes, and what later releases must still open."""
 
 import csv
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -161,3 +162,13 @@ def test_statistics_that_cannot_be_trusted(tmp_path):
     statistics.unlink()
     with pytest.raises(obsim.InputError, match=r"no tiny\.calibration\.nc beside it"):
         obsim.load_calibrations(model)
+
+
+def test_the_manual_lists_every_option_and_variable(capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "calibration.md").read_text("utf-8")
+    with pytest.raises(SystemExit):
+        main(["calibrate", "--help"])
+    options = set(re.findall(r"--[\w-]+", capsys.readouterr().out)) - {"--help"}
+    names = {name.removesuffix("_se") for name in VARIABLES}
+    assert "--window" in options
+    assert {name for name in options | names if f"`{name}`" not in manual} == set()

@@ -1,18 +1,18 @@
 """Databento's files: one instrument's records, cut into calendar days."""
 
-import datetime
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from analysis.calibration.options import SECONDS_PER_DAY, Options
+from analysis.calibration.grid import tally
+from analysis.calibration.options import Options
 from analysis.calibration.readers import records
 from analysis.calibration.readers.by_order import OrderReplay
 from analysis.calibration.readers.by_price import replay_levels
-from analysis.calibration.readers.records import Symbols
+from analysis.calibration.readers.records import DAY, Symbols
 from analysis.calibration.readers.snapshots import DISORDER, BadSnapshot
 from analysis.calibration.sources import Source
 from analysis.calibration.tape import UNLIMITED, Book, Tape
@@ -20,9 +20,21 @@ from analysis.calibration.text.table import Rows, TextTable
 from obsim_core.errors import InputError
 from obsim_core.order_book import ASK, BID
 
-_DAY = SECONDS_PER_DAY * 10**9
 _LISTED = 40
-Key = tuple[int, int]  # instrument id and publisher id: one book
+
+
+class Key(NamedTuple):
+    """One book. Some venues hand out their ids afresh each day, so the symbol is part of it."""
+
+    symbol: str
+    id: int
+    publisher: int
+
+    @property
+    def spellings(self) -> list[str]:
+        """What `--instrument` may call it: without its venue, then with it."""
+        names = self.symbol.casefold(), str(self.id)
+        return [*names, *(f"{name}@{self.publisher}" for name in names)]
 
 
 class DatabentoFile:
@@ -31,35 +43,40 @@ class DatabentoFile:
         self.source = file if isinstance(file, Source) else file.layout.source
         self.unit = "record" if isinstance(file, Source) else "line"
         self.counts: Counter[str] = Counter()
-        self.names: dict[Key, str] = {}
+        self.books: dict[Key, str | None] = {}  # all met so far, with the name of those chosen
         self.replays: dict[Key, OrderReplay] = {}
 
     def tapes(self) -> Iterator[Tape]:
         """A tape per chosen instrument and day. Only a day's records are held at a time."""
         pending: dict[Key, list[Rows]] = {}
-        days: dict[Key, int] = {}
+        days: dict[Key, int] = {}  # of the pending records, once one of them has a time
+        traded: set[str | None] = set()
         for key, rows in self._chosen_rows():
             # Snapshots carry no time of their own, so they never start a day.
             timed = rows["flags"] & records.SNAPSHOT == 0
-            day = np.where(timed, self._local(rows["ts_recv"]) // _DAY, 0)
-            day = np.maximum.accumulate(np.maximum(day, days.get(key, 0)))
-            cuts = np.flatnonzero(np.diff(day)) + 1
-            for start, end in zip([0, *cuts], [*cuts, len(day)], strict=True):
-                if days.get(key) and day[start] != days[key]:
-                    yield self._tape(key, pending.pop(key), days[key])
-                days[key] = int(day[start])
-                pending.setdefault(key, []).append({n: c[start:end] for n, c in rows.items()})
-        for key in list(pending):
-            if not days[key]:
-                raise InputError(f"{self.source.label}: holds a snapshot but no order flow.")
-            yield self._tape(key, pending.pop(key), days[key])
+            stamped = np.where(timed, self._local(rows["ts_recv"]) // DAY, days.get(key, 0))
+            for day, part in records.split_by_day(rows, stamped.clip(days.get(key, 0))):
+                for ended in [other for other in days if days[other] < day]:
+                    yield self._tape(ended, pending.pop(ended), days.pop(ended))
+                pending.setdefault(key, []).append(part)
+                if day:
+                    days[key] = day
+                    traded.add(self.books[key])
+        for key in pending.keys() - days.keys():
+            if self.books[key] not in traded:
+                raise InputError(f"{self.source.label}: {key.symbol} has only a snapshot.")
+            unused = sum(len(rows["line"]) for rows in pending[key])
+            self.counts.update({"rows read": unused, "snapshot rows": unused})
+        for key, day in days.items():
+            yield self._tape(key, pending.pop(key), day)
 
     def choices(self) -> list[str]:
-        """How `--instrument` names each book met so far."""
-        publishers = Counter(instrument for instrument, _ in self.names)
+        venues = Counter(key[:2] for key in self.books)
         return [
-            f"{name}@{publisher}" if publishers[instrument] > 1 else f"{name} (id {instrument})"
-            for (instrument, publisher), name in self.names.items()
+            f"{key.symbol}@{key.publisher}"
+            if venues[key[:2]] > 1
+            else f"{key.symbol} (id {key.id})"
+            for key in self.books
         ]
 
     def _blocks(self) -> Iterator[tuple[Rows, Symbols]]:
@@ -69,33 +86,41 @@ class DatabentoFile:
 
     def _chosen_rows(self) -> Iterator[tuple[Key, Rows]]:
         latest: dict[Key, int] = {}
-        must_choose = False
+        must_choose = False  # then the rest is read only to list the instruments
         for rows, symbols in self._blocks():
-            books = rows["instrument_id"] << 16 | rows["publisher_id"]
-            for book in pd.unique(books).tolist():
-                key, own = (book >> 16, book & 0xFFFF), books == book
-                self.names.setdefault(key, symbols.get(key[0]) or str(key[0]))
-                must_choose |= not self.options.instrument and len(set(self.names.values())) > 1
-                if must_choose or not self._choice(key):
-                    self.counts["rows of other instruments"] += int(own.sum())
+            codes = rows["instrument_id"] << 16 | rows["publisher_id"]
+            for code, count in tally(codes).items():
+                key = Key(symbols.get(code >> 16) or str(code >> 16), code >> 16, code & 0xFFFF)
+                if key not in self.books:
+                    self.books[key] = self._name(key)
+                    must_choose = must_choose or any(self._clash(key, other) for other in latest)
+                if must_choose or not self.books[key]:
+                    self.counts["rows of other instruments"] += count
                     continue
-                chosen = rows if own.all() else {name: column[own] for name, column in rows.items()}
+                own = slice(None) if count == len(codes) else codes == code
+                chosen = {name: column[own] for name, column in rows.items()}
                 latest[key] = self._check(chosen, latest.get(key, 0))
                 yield key, chosen
-        if must_choose or len({(self._choice(key), key[0]) for key in latest}) < len(latest):
+        if must_choose:
             raise InputError(
                 f"{self.source.label}: holds several instruments: {listing(self.choices())}. "
                 "Choose with --instrument."
             )
-        if not self.names:
+        if not self.books:
             raise InputError(f"{self.source.label}: holds no records.")
 
-    def _choice(self, key: Key) -> str | None:
-        """The name under which this book is calibrated, or None if the user chose others."""
-        name, wanted = self.names[key], {text.casefold() for text in self.options.instrument}
-        if {f"{name}@{key[1]}".casefold(), f"{key[0]}@{key[1]}"} & wanted:
-            return f"{name}@{key[1]}"
-        return name if not wanted or {name.casefold(), str(key[0])} & wanted else None
+    def _name(self, key: Key) -> str | None:
+        """The name under which a book is calibrated, or None if the user chose others."""
+        wanted = {text.casefold() for text in self.options.instrument}
+        if wanted.intersection(key.spellings[2:]):
+            return f"{key.symbol}@{key.publisher}"
+        return key.symbol if not wanted or wanted.intersection(key.spellings) else None
+
+    def _clash(self, key: Key, chosen: Key) -> bool:
+        """Whether the user has yet to say which of two books is meant."""
+        if self.books[key] == self.books[chosen]:
+            return key.publisher != chosen.publisher
+        return not self.options.instrument
 
     def _check(self, rows: Rows, latest: int) -> int:
         """Refuse records that cannot be replayed, and return the latest time of arrival."""
@@ -130,7 +155,7 @@ class DatabentoFile:
         rows = {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}
         counts, self.counts = self.counts, Counter()
         timed = rows["flags"] & records.SNAPSHOT == 0
-        stamped = np.where(timed, (self._local(rows["ts_event"]) - day * _DAY) / 1e9, -np.inf)
+        stamped = np.where(timed, (self._local(rows["ts_event"]) - day * DAY) / 1e9, -np.inf)
         # The exchange's clock can step back, or lie before the midnight that the arrival followed.
         time = np.maximum.accumulate(np.where(timed, stamped.clip(0), -np.inf))
         counts["rows read"] += len(time)
@@ -150,8 +175,8 @@ class DatabentoFile:
                 str(self.source.error(rows["line"][doubtful.argmax()], cause, self.unit))
             )
         return Tape(
-            self._choice(key),
-            (datetime.date(1970, 1, 1) + datetime.timedelta(day)).isoformat(),
+            self.books[key],
+            records.date_of(day).isoformat(),
             "Databento MBO" if by_order else "Databento MBP-10",
             [self.source.label],
             orders,

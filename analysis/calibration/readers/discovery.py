@@ -61,9 +61,7 @@ class TickData:
             file = DatabentoFile(found.table or found.source, self.options)
             yield from file.tapes()
             offered += file.choices()
-            for (number, publisher), symbol in file.names.items():
-                for spelling in (symbol.casefold(), str(number)):
-                    known |= {spelling, f"{spelling}@{publisher}"}
+            known |= {spelling for book in file.books for spelling in book.spellings}
         for key, name in wanted.items():
             if key not in known:
                 remedy = f"the files hold only {listing(list(dict.fromkeys(offered)))}."

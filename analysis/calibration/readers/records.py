@@ -1,6 +1,7 @@
 """Databento's records, from DBN or CSV, as blocks with the same columns."""
 
 import datetime
+import functools
 from collections import Counter
 from collections.abc import Iterator
 from typing import IO, Any
@@ -8,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow.compute as pc
 
+from analysis.calibration.options import SECONDS_PER_DAY
 from analysis.calibration.sources import Source
 from analysis.calibration.tape import PRICE_SCALE
 from analysis.calibration.text import cells
@@ -20,6 +22,7 @@ ADD, CANCEL, MODIFY, CLEAR, TRADE, FILL, NOTHING = range(7)
 NO_SIDE = 2
 TOP_OF_BOOK, SNAPSHOT, BAD_TS_RECV, MAYBE_BAD_BOOK = 64, 32, 8, 4  # flags
 NO_PRICE = np.iinfo(np.int64).max
+DAY = SECONDS_PER_DAY * 10**9  # in nanoseconds
 LEVELS = 10
 LEVEL_COLUMNS = [
     f"{side}_{field}_{level:02}"
@@ -44,7 +47,7 @@ _BY_ORDER = {"order_id": cells.IDENTIFIER}
 _BY_PRICE = {name: cells.OPTIONAL_NUMBER if "px" in name else cells.WHOLE for name in LEVEL_COLUMNS}
 _SMALLEST_FIXED_PRICE = 10**6  # a thousandth; no market quotes a million in whole units
 
-Symbols = dict[int, str]  # by instrument id
+Symbols = dict[int, str]  # by instrument id, on one UTC date
 
 
 def databento_table(layout: Layout) -> TextTable:
@@ -72,17 +75,30 @@ def csv_records(table: TextTable, counts: Counter[str]) -> Iterator[tuple[Rows, 
                 defined = abs(rows[name]) < 9e18
                 prices = np.rint(np.where(defined, rows[name], 0) * (scale or 1)).astype(np.int64)
                 rows[name] = np.where(defined, prices, NO_PRICE)
-        symbols = {}
-        if (names := rows.pop("symbol", None)) is not None:
-            ids, first = np.unique(rows["instrument_id"], return_index=True)
-            symbols = dict(zip(ids.tolist(), pc.take(names, first).to_pylist(), strict=True))
         rows.setdefault("publisher_id", np.zeros_like(rows["instrument_id"]))
         if "ts_recv" not in rows:  # a data frame's index, easily lost
             rows["ts_recv"] = rows["ts_event"]
             rows["flags"] = (
                 rows["flags"] & ~BAD_TS_RECV | (rows["flags"] & SNAPSHOT > 0) * BAD_TS_RECV
             )
-        yield rows, symbols
+        for _, part in split_by_day(rows, rows["ts_recv"] // DAY):
+            symbols = {}
+            if (names := part.pop("symbol", None)) is not None:
+                ids, first = np.unique(part["instrument_id"], return_index=True)
+                symbols = dict(zip(ids.tolist(), pc.take(names, first).to_pylist(), strict=True))
+            yield part, symbols
+
+
+def split_by_day(rows: Rows, days: Any) -> Iterator[tuple[int, Rows]]:
+    """A row stamped with an earlier day than the one before stays with that one."""
+    days = np.maximum.accumulate(days)
+    cuts = (np.flatnonzero(np.diff(days)) + 1).tolist()
+    for start, end in zip([0, *cuts], [*cuts, len(days)], strict=True):
+        yield int(days[start]), {name: column[start:end] for name, column in rows.items()}
+
+
+def date_of(day: int) -> datetime.date:
+    return datetime.date(1970, 1, 1) + datetime.timedelta(day)
 
 
 def _price_scale(prices: Any) -> int | None:
@@ -114,6 +130,7 @@ def dbn_records(source: Source) -> Iterator[tuple[Rows, Symbols]]:
             "publisher_id",
             *(_BY_ORDER if schema == "mbo" else _BY_PRICE),
         ]
+        symbols_on = functools.lru_cache(1)(functools.partial(_symbols, metadata.mappings))
         read = 0
         while block := stream.read(BLOCK_BYTES // layout.itemsize * layout.itemsize):
             records = np.frombuffer(block, layout, len(block) // layout.itemsize)
@@ -130,7 +147,8 @@ def dbn_records(source: Source) -> Iterator[tuple[Rows, Symbols]]:
             read += len(records)
             if len(block) % layout.itemsize:
                 raise source.error(read + 1, "the file is cut short inside this record.", "record")
-            yield rows, _symbols(metadata.mappings, rows)
+            for day, part in split_by_day(rows, rows["ts_recv"] // DAY):
+                yield part, symbols_on(day)
 
 
 def _read_metadata(dbn: Any, source: Source, stream: IO[bytes]) -> Any:
@@ -147,16 +165,13 @@ def _decode(letters: Any, codes: dict[str, int]) -> Any:
     return table[letters.view(np.uint8)]
 
 
-def _symbols(mappings: Any, rows: Rows) -> Symbols:
-    first, last = (
-        datetime.datetime.fromtimestamp(stamp // 10**9, datetime.UTC).date()
-        for stamp in (int(rows["ts_recv"][0]), int(rows["ts_recv"][-1]))
-    )
-    return {
-        int(interval["symbol"]): symbol
+def _symbols(mappings: Any, day: int) -> Symbols:
+    """An id takes its symbol of that date or, failing that, one of another date."""
+    date = date_of(day)
+    entries = sorted(
+        (interval["start_date"] <= date < interval["end_date"], int(interval["symbol"]), symbol)
         for symbol, intervals in mappings.items()
         for interval in intervals
         if interval["symbol"].isdigit()
-        and interval["start_date"] <= last
-        and first < interval["end_date"]
-    }
+    )
+    return {number: symbol for _, number, symbol in entries}

@@ -51,6 +51,7 @@ def read_two_files(tick_file: TextTable, trade_file: TextTable, match_window: fl
     counts["rows that open, renumber or scroll the book"] += len(ticks["time"]) - len(
         np.unique(row[index])
     )
+    counts["trades that match a change of the book"] += int(np.isfinite(delays).sum())
     counts["trades that match no change of the book"] += int(np.isnan(delays).sum())
     named = read_name(tick_file.layout.source.name)
     return Tape(

@@ -64,6 +64,8 @@ def detect_layout(source: Source, head: bytes) -> Layout | None:
     if best is None:
         return None
     delimiter, rows, data = best
+    if 2 * len(data) < sum(map(any, rows[data[0] :])):  # prose with a few numbers in it
+        return None
     fields = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
     sample = [rows[index] for index in data if len(rows[index]) == fields]
     width = max(map(filled_width, sample))

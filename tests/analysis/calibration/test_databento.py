@@ -1,3 +1,4 @@
+import re
 import sys
 
 import pyarrow as pa
@@ -182,6 +183,28 @@ def test_days_of_one_file_carry_their_book_over(tmp_path, write):
     assert found.data.duration.values == pytest.approx([50, 100])
     assert found.model.limit_rate == pytest.approx([(2 / 100 + 2 / 200) / 2])
     assert found.statistics.mean_depth.sel(source="data", side="ask").item() == pytest.approx(30)
+
+
+def test_an_id_that_passes_to_another_symbol_overnight(tmp_path):
+    def day(number, seed, instrument):
+        messages = [it._replace(time=it.time + 86_400 * number) for it in random_market(seed, 200)]
+        clear = record(messages[0].time, "R", "N", None, 0, instrument=instrument)
+        return [clear, *mbo_records(messages, instrument)]
+
+    def write(name, records):
+        path = write_databento_csv(
+            tmp_path / name, sorted(records, key=lambda it: it["ts_recv"]), True
+        )
+        swap = {"7": "8", "8": "7"}
+        path.write_text(
+            re.sub(r"(?m)^(2020-03-03.*SYM)(.)$", lambda it: it[1] + swap[it[2]], path.read_text())
+        )
+        return path
+
+    own, others = day(0, 1, 7) + day(1, 2, 8), day(0, 3, 8) + day(1, 4, 7)
+    alone = calibrated(write("alone.csv", own))
+    assert alone.notes["days"] == 2
+    assert calibrated(write("both.csv", own + others), instrument="SYM7").model == alone.model
 
 
 def test_the_window_in_another_zone(market, tmp_path):

@@ -201,6 +201,14 @@ def test_errors_from_blocks_match_the_scatter_of_independent_days(tmp_path):
         assert np.all(abs(np.log(scatter / reported)) < 4 / math.sqrt(2 * 29)), name
 
 
+def test_a_comparison_past_the_frame_is_reported(pair):
+    found = calibrated(pair, K=3, events=2000)
+    run = found.statistics.sel(source="model", side="both")
+    expected = run.mean_depth.values.sum() + 2 * found.model.reservoir
+    assert run.cumulative_depth.sel(distance=5) == pytest.approx(expected)
+    assert "within 5 ticks, but K is 3" in found.warnings
+
+
 def test_a_narrow_frame_is_reported(pair, plain):
     assert "K=1 holds only" in calibrated(pair, K=1).warnings
     assert "holds only" not in plain.warnings

@@ -19,7 +19,7 @@ from tests.analysis.calibration.writers import (
 
 def test_files_folders_and_zips_are_recognised_by_content(pair, plain, tmp_path):
     assert calibrated(pair[::-1]).model == plain.model
-    (tmp_path / "ReadMe.txt").write_text("About these files")
+    (tmp_path / "ReadMe.txt").write_text("Levels\n1, 5, 10\nare on offer.\nSee\nthe manual.")
     assert calibrated(tmp_path).model == plain.model
     with zipfile.ZipFile(tmp_path / "archive", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.write(pair[0], "inner/one")
