@@ -25,6 +25,16 @@ table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabu
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
          vertical-align: top; white-space: nowrap; }
 td.long { white-space: normal; min-width: 16rem; }
+nav a { margin-right: .6rem; }
+.notice { border-left: 4px solid #E69F00; padding-left: .8rem; }
+.records td:first-child, .records td:last-child { white-space: normal; }
+.records td:nth-child(2) { font-weight: 600; }
+@media (max-width: 48rem) {
+  .records tr:first-child { display: none; }
+  .records tr { display: block; padding: .5rem 0; border-bottom: 1px solid #ddd; }
+  .records td { display: block; padding: 0; border: 0; white-space: normal; }
+  .records td + td::before { content: attr(data-name) ": "; color: #666; font-weight: 400; }
+}
 """
 _LONG_CELL = 30
 
@@ -58,6 +68,19 @@ def paragraph(text: str) -> Html:
     return Html(f"<p>{escape(text)}</p>")
 
 
+def subheading(text: str, anchor: str) -> Html:
+    return Html(f'<h3 id="{escape(anchor)}">{escape(text)}</h3>')
+
+
+def contents(anchors: Iterable[str]) -> Html:
+    links = (f'<a href="#{escape(anchor)}">{escape(anchor)}</a>' for anchor in anchors)
+    return Html(f"<nav>{' '.join(links)}</nav>")
+
+
+def notice(text: str) -> Html:
+    return Html(f'<p class="notice">{escape(text)}</p>')
+
+
 def figure(png: Path, title: str, caption: str) -> Html:
     encoded = base64.b64encode(png.read_bytes()).decode()
     return Html(
@@ -74,3 +97,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
     return Html(f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>')
+
+
+def records(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
+    """A table whose first and last cells are prose. A narrow screen shows each row as a card."""
+
+    def cell(name: str, text: str) -> str:
+        return f'<td data-name="{escape(name)}">{escape(text)}</td>'
+
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "\n".join(f"<tr>{''.join(map(cell, header, row))}</tr>" for row in rows)
+    return Html(f'<table class="records"><tr>{head}</tr>\n{body}</table>')
