@@ -15,6 +15,7 @@ refuse_shadowed_packages()
 if TYPE_CHECKING:
     from analysis.calibration import load_calibrations as load_calibrations
     from obsim.calibration import calibrate as calibrate
+    from obsim.paper import figures as figures
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
     from obsim.stores import export as export
@@ -49,6 +50,7 @@ _HOMES = {
     "conditional_drifts": "obsim_core.theory.drifts",
     "embedded_chain_bound": "obsim_core.theory.lyapunov",
     "ergodicity_theorem": "obsim_core.theory.lyapunov",
+    "figures": "obsim.paper",
     "paper_condition": "obsim_core.theory.condition",
     "load_calibrations": "analysis.calibration",
     "load_model": "obsim.simulation",

@@ -1,0 +1,73 @@
+"""The mean depth by level and the law of the spread, both weighted by physical time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.paper import published
+from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
+from analysis.paper.estimates import describe_runs, mean, mean_curve
+from analysis.paper.exhibit import Exhibit, Subject, plus_minus
+from analysis.style import BLUE, GREEN
+from obsim_core.order_book import SIDE_NAMES
+
+_HIDDEN_TAIL = 1e-3  # the share of time at the spreads that are too wide to draw
+
+
+def depth_profile(subject: Subject, runs: xr.Dataset) -> Exhibit:
+    canvas = Canvas()
+    draw_depths(canvas.panel(LEVEL_AXIS, "Mean depth (shares)"), subject, runs)
+    caption = f"Shares at each level of one side, averaged over time, from {describe_runs(runs)}."
+    if subject.is_schn:
+        caption += " The paper's measured depths are from March 2011, and come without errors."
+    if subject.market or not subject.is_schn:
+        caption += subject.about_market("the measured depths")
+    return canvas.exhibit(caption)
+
+
+def draw_depths(panel: Panel, subject: Subject, runs: xr.Dataset) -> None:
+    depth, levels = runs["mean_depth"], runs["level"]
+    sides = {"Model": depth.mean("side")}
+    if not subject.is_symmetric:
+        sides = {f"Model, {side}": depth.sel(side=side) for side in SIDE_NAMES}
+    marker = "." if len(levels) <= 40 else None
+    for (label, samples), colour in zip(sides.items(), (BLUE, GREEN), strict=False):
+        panel.line(Curve(label, "model", levels, *mean_curve(samples)), color=colour, marker=marker)
+    if subject.is_schn:
+        printed = Curve(published.SCHN_LABEL, "paper", levels, published.SCHN_DEPTH)
+        panel.points(printed, marker="s", markerfacecolor="none")
+    if market := subject.market:
+        data = market.data
+        measured = data["level"], data["mean_depth"], data["mean_depth_se"]
+        panel.line(Curve(market.label, "market", *measured), linestyle="--")
+    panel.axes.set_ylim(bottom=0)
+    panel.whole_ticks()
+
+
+def spread_distribution(subject: Subject, runs: xr.Dataset) -> Exhibit:
+    curves = [Curve("Model", "model", runs["spread"], *mean_curve(runs["spread_law"]))]
+    caption = (
+        f"The share of time at each spread, from {describe_runs(runs)}. The mean spread in ticks "
+        f"is {mean(runs['mean_spread'])} in the model"
+    )
+    if market := subject.market:
+        data = market.data
+        curves.append(Curve(market.label, "market", data["spread"], data["spread_law"]))
+        spread = plus_minus(float(data["mean_spread"]), float(data["mean_spread_se"]))
+        caption += f" and {spread} in the market"
+    canvas = Canvas()
+    panel = canvas.panel("Spread (ticks)", "Share of time")
+    width = 0.8 / len(curves)
+    for index, curve in enumerate(curves):
+        panel.bars(curve, shift=(index - (len(curves) - 1) / 2) * width, width=width)
+    widest = max(widest_spread(curve.y) for curve in curves)
+    panel.axes.set_xlim(0.4, widest + 0.6)
+    panel.whole_ticks()
+    if widest >= runs.sizes["spread"] > 1:
+        caption += f". The model's spread stops at K + 1 = {runs.sizes['spread']}, an empty frame"
+    return canvas.exhibit(caption + "." + subject.about_market("the measured distribution"))
+
+
+def widest_spread(law: Any) -> int:
+    return 1 + int(np.searchsorted(np.cumsum(np.asarray(law)), 1 - _HIDDEN_TAIL))

@@ -1,0 +1,113 @@
+"""A figure that keeps the numbers of all that is drawn on it, so its CSV cannot differ from it."""
+
+from string import ascii_lowercase
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from analysis.paper.exhibit import Exhibit
+from analysis.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
+
+Source = Literal["model", "market", "paper", "theory"]
+
+BAND_ERRORS = 2  # bands and bars reach this many standard errors each way
+LEVEL_AXIS = "Distance from the best opposite quote (ticks)"
+_COLOURS = {"model": BLUE, "market": VERMILION, "paper": "black", "theory": "black"}
+
+
+class Curve(NamedTuple):
+    label: str
+    source: Source
+    x: Any
+    y: Any
+    error: Any = np.nan
+
+    def arrays(self) -> Any:
+        """x, y and the error, at the points that have a value."""
+        table = np.array(np.broadcast_arrays(*map(np.atleast_1d, self[2:])), dtype=float)
+        return table[:, np.isfinite(table[1])]
+
+
+class Panel:
+    def __init__(self, axes: Axes, title: str = "", x_label: str = "", y_label: str = "") -> None:
+        self.axes, self.title, self.x_label, self.y_label = axes, title, x_label, y_label
+        self.curves: list[Curve] = []
+
+    def line(self, curve: Curve, **style: Any) -> None:
+        x, y, error, style = self._take(curve, style)
+        if curve.source == "theory":
+            style = {"linestyle": "--", "linewidth": 0.9} | style
+        self.axes.plot(x, y, **style)
+        if np.isfinite(error).any():
+            reach = BAND_ERRORS * error
+            self.axes.fill_between(x, y - reach, y + reach, color=style["color"], alpha=0.25, lw=0)
+
+    def points(self, curve: Curve, **style: Any) -> None:
+        x, y, error, style = self._take(curve, style)
+        style = {"marker": "o", "linestyle": "none", "markersize": 3, "elinewidth": 0.7} | style
+        self.axes.errorbar(x, y, _error_bars(error), **style)
+
+    def bars(self, curve: Curve, shift: Any = 0, **style: Any) -> None:
+        x, y, error, style = self._take(curve, style)
+        self.axes.bar(x + shift, y, yerr=_error_bars(error), error_kw={"elinewidth": 0.7}, **style)
+
+    def whole_ticks(self, axis: Literal["x", "y"] = "x") -> None:
+        locator = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        getattr(self.axes, f"{axis}axis").set_major_locator(locator)
+
+    def numbers(self) -> list[pd.DataFrame]:
+        return [
+            pd.DataFrame(
+                {"panel": self.title, "curve": curve.label, "source": curve.source}
+                | dict(zip(("x", "y", "y_se"), curve.arrays(), strict=True))
+                | {"x_axis": self.x_label, "y_axis": self.y_label}
+            )
+            for curve in self.curves
+        ]
+
+    def _take(self, curve: Curve, style: dict[str, Any]) -> tuple[Any, Any, Any, dict[str, Any]]:
+        self.curves.append(curve)
+        x, y, error = curve.arrays()
+        return x, y, error, {"color": _COLOURS[curve.source], "label": literal(curve.label)} | style
+
+
+class Canvas:
+    """Make and finish it inside `paper_style`."""
+
+    def __init__(self, rows: int = 1, columns: int = 1, height_inches: float = 3.4) -> None:
+        self.figure = Figure(figsize=(PAGE_WIDTH_INCHES, height_inches))
+        self._grid = rows, columns
+        self._panels: list[Panel] = []
+
+    def panel(self, x_label: str, y_label: str, title: str = "", **options: Any) -> Panel:
+        """The next panel, row by row. One with a title gets a letter."""
+        count = len(self._panels)
+        axes = self.figure.add_subplot(*self._grid, count + 1, **options)
+        axes.set(xlabel=x_label, ylabel=y_label)
+        if title:
+            axes.set_title(f"({ascii_lowercase[count]}) {literal(title)}", loc="left")
+        self._panels.append(Panel(axes, title, x_label, y_label))
+        return self._panels[-1]
+
+    def exhibit(self, caption: str) -> Exhibit:
+        """Finish with one legend above the panels, where it can hide nothing."""
+        entries = {}
+        for panel in self._panels:
+            handles, labels = panel.axes.get_legend_handles_labels()
+            by_label = dict(zip(labels, handles, strict=True))
+            for label in (literal(curve.label) for curve in panel.curves):
+                if label in by_label:
+                    entries[label] = by_label[label]
+        if entries:
+            columns = len(entries) if sum(len(label) + 8 for label in entries) < 115 else 2
+            self.figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+        tables = [table for panel in self._panels for table in panel.numbers()]
+        return Exhibit(caption, pd.concat(tables, ignore_index=True), self.figure)
+
+
+def _error_bars(error: Any) -> Any:
+    return BAND_ERRORS * error if np.isfinite(error).any() else None

@@ -1,0 +1,100 @@
+"""The diffusion constant (the paper's MainResult, and the two remarks after it)."""
+
+import numpy as np
+import xarray as xr
+
+from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
+from analysis.paper.estimates import describe_runs, mean, ratio
+from obsim_core.order_book import OrderBook, Side
+from obsim_core.theory.condition import paper_condition
+
+# It meets the paper's condition, and buyers push its price up.
+DRIFTING_BOOK = OrderBook(
+    K=2,
+    cancellation="constant",
+    market_rate=0.2,
+    limit_rate=0.05,
+    cancel_rate=0.2,
+    ask=Side(market_rate=3),
+    bid=Side(limit_rate=(1, 0.1)),
+)
+
+
+def exact_series_claim(exact: xr.Dataset, runs: xr.Dataset) -> Claim:
+    covariances = exact["autocovariance"].to_numpy()
+    return Claim(
+        "series_exact",
+        "sigma², the sum of autocovariances, is the signature plot's limit: a small book.",
+        equal(mean(runs["sigma2_event"]), 2 * covariances.sum() - covariances[0]),
+        f"The limit in ticks² per event from {describe_runs(runs)}, against the exact sum up to "
+        f"lag {len(covariances) - 1}, for K = 2 and all rates 1.",
+    )
+
+
+def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Claim]:
+    """At the lag where the long runs found the signature plot to have settled."""
+    lag = int(np.quantile(runs["sigma2_event_lag"], 0.5, method="higher"))
+    at_lag, limit = summaries.reindex(lag=[lag]).squeeze("lag"), runs["sigma2_event"]
+    series, slopes = at_lag["autocovariance_sum"], at_lag["slope_event"]
+    claims = [
+        Claim(
+            "series_simulated",
+            f"sigma², the sum of autocovariances, is the signature plot's limit: {name}.",
+            near(ratio(series, limit), 1, TOLERANCE),
+            f"The sum up to lag {lag:,} from {describe_runs(summaries)}, {mean(series)} ticks² per "
+            f"event, over the limit from {describe_runs(runs)}, {mean(limit)}.",
+        )
+    ]
+    for quote in ("ask", "bid"):
+        own, mid = slopes.sel(quote=quote), slopes.sel(quote="mid")
+        claims.append(
+            Claim(
+                f"{quote}_shares_sigma2",
+                f"The {quote} has the same sigma² as the mid-price.",
+                near(ratio(own, mid), 1, TOLERANCE),
+                f"The variance that the {quote} gains per event from lag {lag:,} to {2 * lag:,}, "
+                f"{mean(own)} ticks², over that of the mid-price in the same runs of {name}.",
+            )
+        )
+    return claims
+
+
+def clock_claims(
+    level_book: OrderBook, level: xr.Dataset, drifting_book: OrderBook, drifting: xr.Dataset
+) -> list[Claim]:
+    """Physical time against event time under constant cancellation, without and with a drift."""
+    relation = (
+        "With constant cancellation, sigma² per second is the total rate times sigma² per event"
+    )
+    rate = drifting_book.fixed_rate
+    drift_event = drifting["drift_time"] / drifting["event_rate"]
+    return [
+        Claim(
+            "clocks_symmetric",
+            f"{relation}: a symmetric book.",
+            equal(ratio(level["sigma2_time"], level_book.fixed_rate * level["sigma2_event"]), 1),
+            f"The left side over the right, {_about(level_book, level)}.",
+        ),
+        Claim(
+            "clocks_drifting",
+            f"{relation}: a book with a drift.",
+            equal(ratio(drifting["sigma2_time"], rate * drifting["sigma2_event"]), 1),
+            f"The same ratio, with a drift of {mean(drift_event)} ticks per event, "
+            f"{_about(drifting_book, drifting)}.",
+        ),
+        Claim(
+            "clocks_corrected",
+            "Corrected: add the squared drift per event to sigma² per event.",
+            equal(
+                ratio(drifting["sigma2_time"], rate * (drifting["sigma2_event"] + drift_event**2)),
+                1,
+            ),
+            "The same ratio in the same runs, after the correction.",
+        ),
+    ]
+
+
+def _about(book: OrderBook, runs: xr.Dataset) -> str:
+    condition = paper_condition(book)
+    verb = "meets" if condition and condition.holds else "breaks"
+    return f"for a book with K = {book.K} that {verb} the paper's condition; {describe_runs(runs)}"

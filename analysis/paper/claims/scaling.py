@@ -1,0 +1,185 @@
+"""The scaling relations of the paper's table SmithResults, from the sweep `experiment=scaling`.
+
+Each quantity is fitted as `M^a L^b C^c` in the market, limit and cancel rates. The granularity is
+`2 C / M` for unit orders, so its powers in the diffusion rows move the exponents of `M` and `C` by
+a half. As printed, those rows have `1 / L`, which is not a variance per time; `1 / L^2` is.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.paper.canvas import Canvas, Curve
+from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, Claim, near
+from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean_curve
+from analysis.paper.exhibit import Exhibit
+
+RATES = ("market_rate", "limit_rate", "cancel_rate")
+EXPONENT_TOLERANCE = 0.25  # half the step between the exponents that could be claimed
+_LIFETIMES = 2  # a long lag outlasts this many orders
+
+
+class Relation(NamedTuple):
+    title: str
+    unit: str
+    printed: tuple[float, float, float]
+    corrected: tuple[float, float, float] | None = None
+
+    @property
+    def exponents(self) -> tuple[float, float, float]:
+        return self.corrected or self.printed
+
+
+RELATIONS = {
+    "depth": Relation("Far depth", "shares", (0, 1, -1)),
+    "spread": Relation("Spread", "ticks", (1, -1, 0)),
+    "slope": Relation("Slope of the depth", "shares/tick", (-1, 2, -1)),
+    "short": Relation("Short-time diffusion", "ticks²/s", (2.5, -1, 0.5), (2.5, -2, 0.5)),
+    "long": Relation("Long-time diffusion", "ticks²/s", (1.5, -1, 1.5), (1.5, -2, 1.5)),
+}
+
+
+def scaling_quantities(runs: xr.Dataset) -> xr.Dataset:
+    """The five quantities, for each run."""
+    depth, levels = runs["mean_depth"].mean("side"), runs.sizes["level"]
+    # Beyond the rise near the quotes, and short of the reservoir's pull on the last levels.
+    far = depth.sel(level=slice(levels // 2, 3 * levels // 4)).mean("level")
+    halfway = xr.apply_ufunc(
+        _level_reaching, depth, far / 2, input_core_dims=[["level"], []], vectorize=True
+    )
+    signature = runs["signature_time"].astype(float)
+    # The same lag in order lifetimes at every point: what bias is left then moves no exponent.
+    is_long = runs["lag_seconds"] >= _LIFETIMES / runs["cancel_rate"]
+    slopes = (2 * signature.shift(lag=-1) - signature).where(is_long)
+    quantities = {
+        "depth": far,
+        "spread": runs["mean_spread"],
+        "slope": far / 2 / halfway,
+        "short": signature.isel(lag=0, drop=True),
+        "long": slopes.isel(lag=is_long.argmax("lag")).drop_vars("lag"),
+    }
+    return xr.Dataset(quantities, attrs=runs.attrs).transpose(*RATES, REPLICATE)
+
+
+def fit_exponents(samples: xr.DataArray) -> list[Estimate]:
+    """Least squares on the logarithms. The errors are those of the runs, not the fit's misfit."""
+    value, error = (values.ravel() for values in mean_curve(samples))
+    if not (value > 0).all():
+        return [Estimate(math.nan, math.nan)] * len(RATES)
+    design = np.column_stack([np.ones(len(value)), *np.log(_grid_rates(samples))])
+    fits = []
+    for weights in np.linalg.pinv(design)[1:]:
+        variances = (weights * error / value) ** 2
+        # Satterthwaite's degrees of freedom, for a sum of estimated variances.
+        terms = variances.sum() ** 2 / (variances**2).sum() if variances.any() else math.inf
+        freedom = terms * (samples.sizes[REPLICATE] - 1)
+        fits.append(Estimate(float(weights @ np.log(value)), math.sqrt(variances.sum()), freedom))
+    return fits
+
+
+def scaling_claims(quantities: xr.Dataset) -> list[Claim]:
+    claims = []
+    for key, relation in RELATIONS.items():
+        fits, name = fit_exponents(quantities[key]), relation.title.lower()
+        statement = f"The {name} scales as {_formula(relation.printed)} (SmithResults)."
+        claims.append(_claim(f"scaling_{key}", statement, fits, relation.printed))
+        if relation.corrected:
+            statement = f"Corrected: the {name} scales as {_formula(relation.corrected)}."
+            claims.append(_claim(f"scaling_{key}_corrected", statement, fits, relation.corrected))
+    return claims
+
+
+def exponent_table(quantities: xr.Dataset) -> Exhibit:
+    table, rows = [("Quantity", "M", "L", "C", "As printed", "Corrected")], []
+    for key, relation in RELATIONS.items():
+        fits = fit_exponents(quantities[key])
+        corrected = _formula(relation.corrected) if relation.corrected else ""
+        table.append((relation.title, *map(str, fits), _formula(relation.printed), corrected))  # type: ignore[arg-type]
+        for rate, fit, *claimed in zip(
+            RATES, fits, relation.printed, relation.exponents, strict=True
+        ):
+            rows.append((key, rate, fit.value, fit.error, *claimed))
+    columns = ["quantity", "rate", "exponent", "exponent_se", "printed", "corrected"]
+    caption = (
+        "Fitted exponents of the market, limit and cancel rates M, L and C, beside those that the "
+        "paper quotes from Smith and others, with the granularity written out. The paper allows "
+        f"the spread and the slope a slowly varying factor. {_about(quantities)}"
+    )
+    return Exhibit(caption, pd.DataFrame(rows, columns=columns), table=table)
+
+
+def scaling_figure(quantities: xr.Dataset) -> Exhibit:
+    canvas, rates = Canvas(2, 3, 4.9), _grid_rates(quantities)
+    for key, relation in RELATIONS.items():
+        value, error = (values.ravel() for values in mean_curve(quantities[key]))
+        law = np.exp(np.array(relation.exponents) @ np.log(rates))
+        axes = (f"{label} ({relation.unit})" for label in (_formula(relation.exponents), "Model"))
+        panel = canvas.panel(*axes, relation.title, xscale="log", yscale="log")
+        panel.axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+        if (positive := value > 0).any():
+            panel.points(Curve("Model", "model", law[positive], value[positive], error[positive]))
+            ends, factor = np.array([law.min(), law.max()]), np.log(value[positive] / law[positive])
+            panel.line(Curve("Proportional", "theory", ends, ends * np.exp(factor.mean())))
+    return canvas.exhibit(
+        "Five quantities against their scaling laws in the market, limit and cancel rates M, L and "
+        "C; the two diffusion laws are the corrected ones. The slope is taken up to half the far "
+        "depth. Short-time diffusion is the variance per second over a few events, and long-time "
+        f"diffusion the variance gained per second after {_LIFETIMES} to {2 * _LIFETIMES} "
+        f"lifetimes of an order. {_about(quantities)} The paper has no such figure."
+    )
+
+
+def _claim(key: str, statement: str, fits: list[Estimate], claimed: tuple[float, ...]) -> Claim:
+    """The worst of the three exponents speaks for the relation."""
+    tests = {
+        letter: near(fit, exponent, EXPONENT_TOLERANCE)
+        for letter, fit, exponent in zip("MLC", fits, claimed, strict=True)
+    }
+
+    def badness(letter: str) -> tuple[int, float]:
+        test = tests[letter]
+        return (HOLDS, UNDECIDED, FAILS).index(test.verdict), abs(
+            test.measured.value - test.claimed
+        )
+
+    worst = max(tests, key=badness)
+    fitted = ", ".join(f"{letter} {test.measured}" for letter, test in tests.items())
+    method = f"The exponent of {worst}, the worst of those fitted: {fitted}."
+    return Claim(key, statement, tests[worst], method)
+
+
+def _level_reaching(depths: Any, shares: float) -> float:
+    """Interpolated, with nothing at level 0."""
+    depths = np.append(0, depths)
+    level = int(np.argmax(depths >= shares))
+    return float(np.interp(shares, depths[level - 1 : level + 1], [level - 1, level]))
+
+
+def _grid_rates(grid: xr.DataArray | xr.Dataset) -> Any:
+    meshes = np.meshgrid(*(grid[rate].to_numpy() for rate in RATES), indexing="ij")
+    return np.reshape(meshes, (len(RATES), -1))
+
+
+def _formula(exponents: tuple[float, ...]) -> str:
+    def product(sign: int) -> list[str]:
+        powers = [(letter, sign * power) for letter, power in zip("MLC", exponents, strict=True)]
+        return [letter + _superscript(power) for letter, power in powers if power > 0]
+
+    below = " ".join(product(-1))
+    return f"{' '.join(product(1))} / {f'({below})' if ' ' in below else below}"
+
+
+def _superscript(power: float) -> str:
+    digits = f"{power:g}" if power % 1 == 0 else f"{2 * power:g}/2"
+    return "" if power == 1 else digits.translate(str.maketrans("12345/", "¹²³⁴⁵ᐟ"))
+
+
+def _about(quantities: xr.Dataset) -> str:
+    ranges = ", ".join(
+        f"{letter} from {quantities[rate].min():g} to {quantities[rate].max():g}"
+        for letter, rate in zip("MLC", RATES, strict=True)
+    )
+    return f"From experiment=scaling: {ranges}, with {describe_runs(quantities)} at each point."

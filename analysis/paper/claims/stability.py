@@ -1,0 +1,89 @@
+"""The stability condition and the bound proof2, each with the book that breaks it."""
+
+import itertools
+import math
+
+import numpy as np
+import xarray as xr
+
+from analysis.paper.claims.verdicts import UNDECIDED, Claim, at_most
+from analysis.paper.estimates import Estimate, describe_runs, mean, mean_curve
+from obsim_core.order_book import OrderBook
+from obsim_core.reference import Book
+from obsim_core.theory.condition import paper_condition
+from obsim_core.theory.generator import apply_generator
+from obsim_core.theory.lyapunov import LyapunovBound, ergodicity_theorem
+
+FLAT_BOOK = OrderBook(K=5, cancellation="constant", limit_rate=0.19)
+UNEVEN_BOOK = OrderBook(K=2, cancellation="constant", limit_rate=(0.5, 2), cancel_rate=(20, 0.1))
+THIN_BOOK = OrderBook(K=1, cancel_rate=0.5, reservoir=2)
+_LONGEST_QUEUE = 30
+
+
+def wall_growth(runs: xr.Dataset) -> Estimate:
+    """The slower wall at the worst gap. Above zero, both walls grow and the book diverges."""
+    growth = runs["wall_growth"].transpose(..., "gap", "side")
+    means, _ = mean_curve(growth)
+    if np.isnan(means).all():
+        return Estimate(math.nan, math.nan)
+    gap = int(np.nanargmax(means.min(axis=1)))
+    return mean(growth.isel(gap=gap, side=int(means[gap].argmin())))
+
+
+def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> Claim:
+    condition, flow = paper_condition(book), book.flows[0]
+    if condition is None:
+        raise ValueError("the condition needs constant cancellation and fixed sizes")
+    test = at_most(wall_growth(runs), 0)
+    limit, cancel = (
+        ", ".join(f"{rate:g}" for rate in (rates[:1] if book.has_flat_rates else rates))
+        for rates in (flow.limit_rates, flow.cancel_rates)
+    )
+    return Claim(
+        key,
+        f"With constant cancellation, a book that meets condition is stable: {kind}.",
+        test if condition.holds else test._replace(verdict=UNDECIDED),
+        f"Growth of two deep opposite queues, in shares per second. K = {book.K}, market rate "
+        f"{flow.market_rate:g}, limit rate {limit} and cancel rate {cancel}: condition reads "
+        f"{condition.outflow:g} > {condition.inflow:g}. From a thin book, {describe_runs(runs)} "
+        f"end with {mean(runs['volume'].isel(window=-1))} shares.",
+    )
+
+
+def printed_bound(book: OrderBook) -> LyapunovBound:
+    """`L V <= q * (L - M) - c * q * V + K * (L_bid * a + L_ask * b)`, as the paper has it."""
+    ask, bid = book.flows
+    gamma = sum(
+        book.q * (sum(own.limit_rates) - own.market_rate)
+        + book.K * sum(own.limit_rates) * opposite.reservoir
+        for own, opposite in ((ask, bid), (bid, ask))
+    )
+    return LyapunovBound(book.q * min(*ask.cancel_rates, *bid.cancel_rates), gamma, book.q)
+
+
+def bound_claims(book: OrderBook = THIN_BOOK) -> list[Claim]:
+    """For a book of one level, over all its states up to a size."""
+    queues = range(1, _LONGEST_QUEUE + 1)
+    states = [Book((a,), (b,)) for a, b in [(0, 0), *itertools.product(queues, queues)]]
+    drifts = {state: apply_generator(book, lambda each: each.volume, state) for state in states}
+    flow = book.flows[0]
+    where = (
+        f"K = 1, market rate {flow.market_rate:g}, limit rate {flow.limit_rates[0]:g}, cancel rate "
+        f"{flow.cancel_rates[0]:g} and reservoir {flow.reservoir}"
+    )
+
+    def claim(key: str, statement: str, bound: LyapunovBound) -> Claim:
+        worst = max(states, key=lambda state: drifts[state] - bound.at(state.volume))
+        return Claim(
+            key,
+            statement,
+            at_most(Estimate(drifts[worst]), bound.at(worst.volume)),
+            f"The exact drift in shares per second, at the worst of all books with queues up to "
+            f"{_LONGEST_QUEUE}: the one of {worst.volume} shares. {where}.",
+        )
+
+    claims = [claim("proof2", "The volume's drift obeys the bound proof2.", printed_bound(book))]
+    if corrected := ergodicity_theorem(book).bound:
+        statement = "Corrected: it obeys the bound without market orders, and with V - q for V."
+        claims.append(claim("proof2_corrected", statement, corrected))
+    return claims

@@ -1,0 +1,57 @@
+"""What every figure and table comes down to, and what they are drawn for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from analysis.paper.market import Market
+from obsim_core.families import Model
+from obsim_core.order_book import OrderBook
+from obsim_core.replicates import show_estimate
+
+
+class Exhibit(NamedTuple):
+    """A figure, or else a table whose first row is its header. `numbers` has full precision."""
+
+    caption: str
+    numbers: pd.DataFrame
+    figure: Figure | None = None
+    table: Sequence[Sequence[str]] = ()
+
+
+class LeftOut(Exception):
+    """An exhibit cannot be made. The message is a sentence that says why."""
+
+
+class Subject(NamedTuple):
+    """The model that the figures show, and the measurements that go beside it."""
+
+    name: str
+    model: Model
+    is_schn: bool = False
+    market: Market | None = None
+
+    @property
+    def book(self) -> OrderBook:
+        if not isinstance(self.model, OrderBook):
+            raise LeftOut(f"The model {self.name} has no limit orders, cancellations or sizes.")
+        return self.model
+
+    @property
+    def is_symmetric(self) -> bool:
+        if isinstance(self.model, OrderBook):
+            ask, bid = (flow._replace(start=()) for flow in self.model.flows)
+            return ask == bid
+        return self.model.drift == 0
+
+    def about_market(self, curve: str) -> str:
+        """The end of a caption, for a figure that has a measured `curve` in the paper."""
+        if self.market:
+            return f" Market: {self.market.description}."
+        return f" Left out: {curve}, for want of the paper's proprietary tick data."
+
+
+def plus_minus(value: float, error: float) -> str:
+    return show_estimate(value, error).replace("+-", "±")

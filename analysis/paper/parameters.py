@@ -1,0 +1,171 @@
+"""The model's parameters, as two figures and two tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from analysis.paper import published
+from analysis.paper.book_shape import draw_depths
+from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
+from analysis.paper.estimates import describe_runs, mean_curve
+from analysis.paper.exhibit import Exhibit, Subject, plus_minus
+from analysis.paper.market import Market
+from analysis.style import BLUE, GREEN
+from obsim_core.market_maker import MarketMaker
+from obsim_core.order_book import CANCEL, KIND_NAMES, SIDE_NAMES, Flow, Lognormal, OrderBook
+
+_ORDER_NAMES = ("Market orders", "Limit orders", "Cancellations")
+
+
+def rates_panel(subject: Subject, runs: xr.Dataset) -> Exhibit:
+    book, market, canvas = subject.book, subject.market, Canvas(3, 1, 6.4)
+    levels, first = np.arange(1, book.K + 1), None
+    for key, title, unit in (
+        ("limit_rate", "Limit orders", "per s"),
+        ("cancel_rate", "Cancellations", _cancel_unit(book)),
+    ):
+        panel = canvas.panel(LEVEL_AXIS, f"Rate ({unit})", title, sharex=first)
+        first = panel.axes
+        for (side, flow), colour in zip(_sides(subject).items(), (BLUE, GREEN), strict=False):
+            curve = Curve(f"Model{side}", "model", levels, getattr(flow, f"{key}s"))
+            panel.line(curve, color=colour, marker="." if book.K <= 40 else None)
+        if market and (key == "limit_rate" or book.cancellation == "proportional"):
+            data = market.data
+            measured = Curve(market.label, "market", data["level"], data[key], data[f"{key}_se"])
+            panel.line(measured, linestyle="--")
+        panel.axes.set_ylim(bottom=0)
+        panel.axes.label_outer()
+    depths = canvas.panel(LEVEL_AXIS, "Mean depth (shares)", "Depth", sharex=first)
+    draw_depths(depths, subject, runs)
+    caption = (
+        "The rates of one side by level, and the depth that they give in "
+        f"{describe_runs(runs)}. The model's rates are its parameters, and have no error."
+    )
+    if market:
+        origin = "days" if market.days > 1 else "parts of its one day"
+        caption += f" The market's errors come from the scatter between {origin}."
+    return canvas.exhibit(caption + subject.about_market("the variation from day to day"))
+
+
+def volume_panel(subject: Subject) -> Exhibit:
+    book, canvas = subject.book, Canvas(1, 3, 2.7)
+    for kind, (law, title) in enumerate(zip(book.sizes, _ORDER_NAMES, strict=True)):
+        is_fixed = not isinstance(law, Lognormal) or law.s == 0
+        y_label = "Probability" if is_fixed and not subject.market else "Density of ln(size)"
+        panel = canvas.panel("Size (shares)", y_label, title, xscale="log")
+        if subject.market:
+            _draw_size_histogram(panel, subject.market, kind)
+        if kind == CANCEL and book.cancellation == "fractional":
+            text = f"A fraction {book.cancel_fraction:g}\nof the queue"
+            panel.axes.text(0.5, 0.5, text, ha="center", transform=panel.axes.transAxes)
+        elif isinstance(law, Lognormal) and not is_fixed:
+            logs = np.linspace(law.v - 4 * law.s, law.v + 4 * law.s, 161)
+            density = stats.norm.pdf(logs, law.v, law.s)
+            panel.line(Curve("Model, lognormal", "model", np.exp(logs), density), linestyle="--")
+        else:
+            size = max(1, round(np.exp(law.v))) if isinstance(law, Lognormal) else law
+            panel.points(Curve("Model, one fixed size", "model", size, 1), markersize=5)
+            panel.axes.vlines(size, 0, 1, color=BLUE)
+            panel.axes.update_datalim([(size / 10, 0), (size * 10, 0)])
+        panel.axes.set_ylim(bottom=0)
+    return canvas.exhibit(
+        "The law of order sizes. A lognormal size is rounded to a whole share, and is at least 1."
+        + subject.about_market("the histograms of measured sizes")
+    )
+
+
+def scalar_table(subject: Subject) -> Exhibit:
+    model = subject.model
+    rows: list[tuple[str, float, str]]
+    if isinstance(model, MarketMaker):
+        rates = zip(SIDE_NAMES, model.market_rates, strict=True)
+        rows = [(f"{side}.market_rate", rate, "per s") for side, rate in rates]
+        rows.append(("u", model.u, ""))
+        caption = "u is the chance that a market order moves the price."
+    else:
+        rows = _book_scalars(model)
+        caption = f"Cancellation is {model.cancellation}. Buy market orders hit the ask."
+        if any(isinstance(law, Lognormal) for law in model.sizes):
+            caption += " v and s are the mean and the standard deviation of ln(size in shares)."
+    return Exhibit(
+        f"The parameters of {subject.name} that do not depend on the level. {caption}",
+        pd.DataFrame(rows, columns=["parameter", "value", "unit"]),
+        table=[("Parameter", "Value", "Unit"), *((k, f"{v:.10g}", unit) for k, v, unit in rows)],
+    )
+
+
+def level_table(subject: Subject, runs: xr.Dataset) -> Exhibit:
+    book = subject.book
+    numbers: dict[str, Any] = {"level": range(1, book.K + 1)}
+    shown = {"Level": [str(level) for level in numbers["level"]]}
+    for side, flow in _sides(subject).items():
+        name = side.removeprefix(", ")
+        prefix, depth = f"{name}_" if name else "", runs["mean_depth"]
+        value, error = mean_curve(depth.sel(side=name) if name else depth.mean("side"))
+        numbers |= {
+            f"{prefix}limit_rate": flow.limit_rates,
+            f"{prefix}cancel_rate": flow.cancel_rates,
+        }
+        numbers |= {f"{prefix}model_depth": value, f"{prefix}model_depth_se": error}
+        shown[f"Limit rate{side}"] = [f"{rate:.4g}" for rate in flow.limit_rates]
+        shown[f"Cancel rate{side}"] = [f"{rate:.4g}" for rate in flow.cancel_rates]
+        shown[f"Model depth{side}"] = list(map(plus_minus, value, error))
+    caption = (
+        f"The rates of one side by level: limit orders per s, cancellations {_cancel_unit(book)}. "
+        f"Depths are in shares, the model's from {describe_runs(runs)}."
+    )
+    if subject.is_schn:
+        numbers["paper_depth"] = published.SCHN_DEPTH
+        shown["Paper's depth"] = list(map(str, published.SCHN_DEPTH))
+        caption += " The paper's depths were measured. It prints the cancel rates times 1,000."
+    if market := subject.market:
+        data = market.data.reindex(level=list(numbers["level"]))
+        value, error = data["mean_depth"].to_numpy(), data["mean_depth_se"].to_numpy()
+        numbers |= {"market_depth": value, "market_depth_se": error}
+        shown["Market depth"] = list(map(plus_minus, value, error))
+        caption += f" Market: {market.description}."
+    table = [tuple(shown), *zip(*shown.values(), strict=True)]
+    return Exhibit(caption, pd.DataFrame(numbers), table=table)
+
+
+def _sides(subject: Subject) -> dict[str, Flow]:
+    """By the end of a label: one flow for both sides, or one each."""
+    flows = subject.book.flows
+    if subject.is_symmetric:
+        return {"": flows[0]}
+    return {f", {side}": flow for side, flow in zip(SIDE_NAMES, flows, strict=True)}
+
+
+def _cancel_unit(book: OrderBook) -> str:
+    return "per share and s" if book.cancellation == "proportional" else "per s"
+
+
+def _book_scalars(book: OrderBook) -> list[tuple[str, float, str]]:
+    rows: list[tuple[str, float, str]] = [("K", book.K, "levels")]
+    for key, unit in (("reservoir", "shares"), ("market_rate", "per s")):
+        flows = zip(SIDE_NAMES, book.flows, strict=True)
+        rows += [(f"{side}.{key}", getattr(flow, key), unit) for side, flow in flows]
+    for kind, law in zip(KIND_NAMES, book.sizes, strict=True):
+        if (kind, book.cancellation) == ("cancel", "fractional"):
+            rows.append(("cancel_fraction", book.cancel_fraction, "of the queue"))
+        elif isinstance(law, Lognormal):
+            rows += [(f"{kind}_size.v", law.v, ""), (f"{kind}_size.s", law.s, "")]
+        else:
+            rows.append((f"{kind}_size", law, "shares"))
+    return rows
+
+
+def _draw_size_histogram(panel: Panel, market: Market, kind: int) -> None:
+    counts = market.data["size_count"].sel(kind=KIND_NAMES[kind])
+    if not counts.any():
+        return
+    # A whole size stands for all that rounds to it.
+    low, high = counts["size_from"].to_numpy() - 0.5, counts["size_to"].to_numpy() + 0.5
+    density = (counts / counts.sum()).to_numpy() / np.log(high / low)
+    closed = np.isfinite(high)
+    low, high, centres = low[closed], high[closed], np.sqrt(low * high)[closed]
+    curve = Curve(market.label, "market", centres, density[closed])
+    panel.bars(curve, shift=low - centres, width=high - low, align="edge", alpha=0.6)

@@ -1,0 +1,100 @@
+"""The signature plot `Var[P(t+h) - P(t)] / h`, in trade time and in calendar time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Panel
+from analysis.paper.estimates import describe_runs, mean, mean_curve, ratio
+from analysis.paper.exhibit import Exhibit, LeftOut, Subject
+from analysis.paper.market import MIN_INCREMENTS
+from analysis.style import BLUE, GREEN, ORANGE, VERMILION
+
+_PRICES = {"mid": "mid-price", "trade": "trade price"}
+_COLOURS = {"model": (BLUE, GREEN), "market": (VERMILION, ORANGE)}
+_INSET_LAGS = 6
+
+StyledCurves = list[tuple[Curve, dict[str, Any]]]
+
+
+def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exhibit:
+    market, limit = subject.market, mean(runs["sigma2_time"])
+    # With a drift, the waits between trades add variance in calendar time but not in trade time.
+    per_trade = ratio(runs["sigma2_time"], runs["trade_count"] / runs["duration"])
+    clocks = (
+        ("signature_trade", "Trade time", "trades", "trade", "trade_count"),
+        ("signature_time", "Calendar time", "s", "s", "duration"),
+    )
+    canvas, drawn = Canvas(2, 1, 6.6), False
+    for variable, title, lag_unit, unit, length in clocks:
+        by_trade = variable == "signature_trade"
+        curves = _model_curves(summaries[variable], float(summaries[length].min()))
+        drawn |= any(np.nansum(curve.y) > 0 for curve, _ in curves)
+        if market:
+            day = market.trades_per_day if by_trade else market.seconds_per_day
+            curves += _market_curves(market.label, market.data, variable, day)
+        lags = np.unique(np.concatenate([curve.arrays()[0] for curve, _ in curves]))
+        if len(lags) and (subject.is_symmetric or not by_trade):
+            value, error, _ = per_trade if by_trade else limit
+            line = Curve("Model, long-run variance", "model", lags, value, error)
+            curves.append((line, {"color": "black", "linestyle": ":", "linewidth": 0.9}))
+        axes = f"Lag h ({lag_unit})", f"Variance / h (ticks² per {unit})"
+        _draw(canvas.panel(*axes, title, xscale="log"), curves, lags)
+    if not drawn:
+        raise LeftOut("The price never moves, or the runs are too short: raise run.events.")
+    return canvas.exhibit(
+        f"The variance of price changes over a lag h, divided by h, from "
+        f"{describe_runs(summaries)}. In trade time the mid-price is taken just before each trade. "
+        "In calendar time each price is the last one known at every second. The insets enlarge "
+        f"the longest lags. The dotted line is the long-run variance from {describe_runs(runs)}, "
+        f"{limit} ticks² per second." + subject.about_market("the measured signatures")
+    )
+
+
+def _model_curves(signatures: xr.DataArray, length: float) -> StyledCurves:
+    kept = signatures.sel(lag=slice(1, length / MIN_INCREMENTS))
+    return [
+        _styled(Curve(f"Model, {name}", "model", kept["lag"], *mean_curve(kept.sel(price=p))), p)
+        for p, name in _PRICES.items()
+    ]
+
+
+def _market_curves(label: str, data: xr.Dataset, variable: str, length: float) -> StyledCurves:
+    kept = data.sel(lag=slice(1, length / MIN_INCREMENTS))
+    curves = []
+    for price, name in _PRICES.items():
+        values = (kept[each].sel(price=price) for each in (variable, f"{variable}_se"))
+        curves.append(_styled(Curve(f"{label}, {name}", "market", kept["lag"], *values), price))
+    return curves
+
+
+def _styled(curve: Curve, price: str) -> tuple[Curve, dict[str, Any]]:
+    is_trade = price == "trade"
+    return curve, {
+        "color": _COLOURS[curve.source][is_trade],
+        "marker": "s" if is_trade else "o",
+        "markersize": 2.5,
+        "linestyle": "--" if curve.source == "market" else "-",
+    }
+
+
+def _draw(panel: Panel, curves: StyledCurves, lags: Any) -> None:
+    for curve, style in curves:
+        panel.line(curve, **style)
+    if len(lags) <= _INSET_LAGS:
+        panel.axes.set_ylim(bottom=0)
+        return
+    inset = Panel(panel.axes.inset_axes((0.56, 0.56, 0.42, 0.42), xscale="log"))
+    highest = 0.0
+    for curve, style in curves:
+        x, y, error = curve.arrays()
+        late = x >= lags[-_INSET_LAGS]
+        inset.line(curve._replace(x=x[late], y=y[late], error=error[late]), **style)
+        beneath = x >= np.sqrt(lags[-1]) / 2
+        highest = (y + BAND_ERRORS * np.nan_to_num(error))[beneath].max(initial=highest)
+    inset.axes.tick_params(labelsize=7)
+    inset.axes.tick_params(which="minor", labelbottom=False)
+    inset.axes.spines[:].set_visible(True)
+    # Leave room for the inset above whatever runs beneath it.
+    panel.axes.set_ylim(0, max(panel.axes.get_ylim()[1], highest / 0.46))

@@ -1,0 +1,103 @@
+"""All that the figures and claims need from one run's trace, small enough to keep.
+
+Prices go through the estimators that calibration applies to tick data, so that a model's curve and
+a market's differ only by what they describe.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from analysis.calibration import paths
+from analysis.paper.claims.trade_prices import variance_terms
+from analysis.paper.estimates import REPLICATE
+from obsim_core import signature
+from obsim_core.order_book import ASK, MARKET
+
+SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
+PATH_POINTS = 16_385
+QUOTES = ("ask", "bid", "mid")
+
+
+def trace_prices(trace: xr.Dataset) -> paths.Prices:
+    """The mid-price starts at 0. Entry `i` of a path is the price just before event `i`."""
+    asks, bids = _quotes(trace)
+    mids, times = (asks + bids - asks[0]) / 2, trace["time"].to_numpy()
+    is_trade = (trace["event_kind"].to_numpy() == MARKET) & (trace["executed"].to_numpy() > 0)
+    trades = np.flatnonzero(is_trade)
+    return paths.Prices(
+        seconds=float(trace["duration"]),
+        quote_times=np.append(0, times),
+        mids=mids,
+        event_mids=mids[:-1],
+        trade_times=times[trades],
+        trade_mids=mids[trades],
+        trade_spreads=asks[trades] - bids[trades],
+        trade_sides=trace["event_side"].to_numpy()[trades],
+    )
+
+
+def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
+    prices = trace_prices(trace)
+    measured, increments = paths.path_statistics(prices)
+    signs = np.where(prices.trade_sides == ASK, 1.0, -1.0)
+    path_times = np.linspace(0, prices.seconds, PATH_POINTS)
+    summary = xr.Dataset(
+        {
+            "duration": prices.seconds,
+            "trade_count": float(len(signs)),
+            "mid_path": ("path_point", prices.mid_at(path_times)),
+            "signature_time": (("price", "lag"), measured["signature_time"][0]),
+            "signature_trade": (("price", "lag"), measured["signature_trade"][0]),
+            "autocorrelation": (("price", "step"), measured["autocorrelation"][0]),
+            "slope_event": (("quote", "lag"), [_slopes(p) for p in (*_quotes(trace), prices.mids)]),
+            "autocovariance_sum": ("lag", autocovariance_sums(np.diff(prices.mids), paths.LAGS)),
+            "trade_variance": variance_terms(prices.trade_mids, prices.trade_spreads, signs),
+        },
+        {"price": ["mid", "trade"], "quote": list(QUOTES), "lag": paths.LAGS, "step": paths.STEPS},
+    )
+    return summary.merge(_increment_counts(increments))
+
+
+def join_summaries(summaries: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Along `replicate`. An increment that a run never made has a count of zero."""
+    return xr.concat(summaries, REPLICATE, data_vars="all", join="outer", fill_value=0)
+
+
+def autocovariance_sums(changes: Any, lags: Any) -> Any:
+    """`c[0] + 2 * (c[1] + ... + c[lag])`, for the lags that fit eight times into the series."""
+    count, usable = len(changes), lags[8 * lags <= len(changes)]
+    longest = int(usable.max())
+    size = fft.next_fast_len(count + longest, real=True)
+    power = np.abs(fft.rfft(changes - changes.mean(), size)) ** 2
+    covariances = fft.irfft(power, size)[: longest + 1] / (count - np.arange(longest + 1))
+    sums = 2 * covariances.cumsum()[usable] - covariances[0]
+    # Removing the mean takes sigma2 / count from each of the 2 * lag + 1 terms.
+    return _by_lag(sums / (1 - (2 * usable + 1) / count), len(lags))
+
+
+def _quotes(trace: xr.Dataset) -> tuple[Any, Any]:
+    return np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
+
+
+def _slopes(path: Any) -> Any:
+    return _by_lag(signature.summarise_path(path)[signature.SLOPE], len(paths.LAGS))
+
+
+def _by_lag(values: Any, lags: int) -> Any:
+    return np.append(values, np.full(lags, np.nan))[:lags]
+
+
+def _increment_counts(increments: dict[int | str, Any]) -> xr.Dataset:
+    values = sorted({0.0}.union(*increments.values()))
+    counts = {key: [float(tally[value]) for value in values] for key, tally in increments.items()}
+    return xr.Dataset(
+        {
+            "time_increments": (("horizon", "increment"), [counts[h] for h in paths.HORIZONS]),
+            "event_increments": ("increment", counts["events"]),
+        },
+        {"horizon": list(paths.HORIZONS), "increment": values},
+    )

@@ -1,0 +1,70 @@
+"""The function behind `obsim figures`."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from analysis.calibration.storage import Paths
+from analysis.paper.contents import TITLES
+from analysis.paper.exhibit import Exhibit, LeftOut
+from analysis.paper.folder import Folder
+from analysis.style import paper_style
+from obsim.paper.catalogue import MAKERS
+from obsim.paper.evidence import Evidence
+from obsim.paper.inputs import read_inputs
+from obsim.paper.runner import Runner
+from obsim_core.errors import SettingError, suggest
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The page; by name, the numbers of each figure and table, or why it was left out."""
+
+    page: Path
+    numbers: dict[str, pd.DataFrame]
+    left_out: dict[str, str]
+
+
+def figures(
+    *overrides: str,
+    out: str | os.PathLike[str],
+    only: str | Iterable[str] = (),
+    data: Paths = (),
+    quiet: bool = False,
+) -> Figures:
+    """Draw the paper's figures and tables in the folder `out`, and measure its claims.
+
+    Overrides are as on the command line, for `model`, `run` and `engine`. `only` names figures or
+    tables. `data` is the output of `calibrate`: a model file, a folder, or a list of either.
+    Runs are kept under `out`, so a second call only redraws. A failed run raises RuntimeError.
+    """
+    names, inputs = _chosen(only), read_inputs(overrides, data)
+    folder = Folder(Path(out).expanduser(), inputs.digest)
+    folder.require_free(names)
+    evidence = Evidence(inputs, Runner(folder.path / "runs", inputs.shared_overrides, quiet))
+    exhibits: dict[str, Exhibit | LeftOut] = {}
+    with paper_style():
+        for name in names:
+            try:
+                exhibits[name] = MAKERS[name](evidence)
+            except LeftOut as reason:
+                exhibits[name] = reason
+        page = folder.publish(exhibits, inputs.about, evidence.cautions)
+    return Figures(
+        page,
+        {name: each.numbers for name, each in exhibits.items() if isinstance(each, Exhibit)},
+        {name: str(each) for name, each in exhibits.items() if isinstance(each, LeftOut)},
+    )
+
+
+def _chosen(only: str | Iterable[str]) -> list[str]:
+    by_lower_case = {name.lower(): name for name in TITLES}
+    names = []
+    for given in ",".join([only] if isinstance(only, str) else only).split(",") if only else ():
+        if given.strip().lower() not in by_lower_case:
+            raise SettingError("only", given, f"no such figure or table. {suggest(given, TITLES)}")
+        names.append(by_lower_case[given.strip().lower()])
+    return [name for name in TITLES if name in names or not names]

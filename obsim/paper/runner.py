@@ -1,0 +1,97 @@
+"""Sweeps and what is derived from them, kept in one folder.
+
+Each name there ends in a digest of all that its numbers depend on, so nothing stale is ever found,
+and going back to an earlier model costs nothing.
+"""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import obsim
+from analysis.paper.traces import SUMMARY_VERSION, join_summaries
+from analysis.tables import written_whole
+from obsim_core.families import Model
+from obsim_core.market_maker import MarketMaker
+from obsim_core.runs import STREAM_VERSION
+from obsim_core.variables import DONE
+from sweeps.config.request import load_request
+from sweeps.grid import REPLICATE
+from sweeps.progress import Meter
+from sweeps.running import run_sweep
+from sweeps.settings import label
+
+
+class RunsFailed(RuntimeError):
+    """No figure is drawn from a part of its runs: those that fail are not a fair sample."""
+
+
+def digest(*values: object) -> str:
+    return hashlib.blake2b(repr((STREAM_VERSION, values)).encode(), digest_size=6).hexdigest()
+
+
+def model_overrides(model: Model) -> list[str]:
+    base = "market_maker" if isinstance(model, MarketMaker) else "uniform"
+    return [f"model={base}", *(f"model.{k}={label(v)}" for k, v in model.to_settings().items())]
+
+
+class Runner:
+    def __init__(self, folder: Path, shared_overrides: Sequence[str], quiet: bool) -> None:
+        self._folder, self._shared, self._quiet = folder, shared_overrides, quiet
+
+    def sweep(self, name: str, overrides: Sequence[str]) -> xr.Dataset:
+        """The runs asked for, with their `events` and their `store` as attributes."""
+        request = load_request([*overrides, *self._shared])
+        grid = request.grid
+        # A store grows to hold more replicates, so their number is no part of its name.
+        key = digest(sorted(grid.fixed.items()), [(axis.keys, axis.rows) for axis in grid.axes])
+        path = self._folder / f"{name}-{key}.zarr"
+        request = dataclasses.replace(request, options={**request.options, "store": str(path)})
+        store, _, _ = run_sweep(request, quiet=self._quiet)
+        runs = store.dataset().isel({REPLICATE: slice(grid.replicates)})
+        if failed := int((runs["status"] != DONE).sum()):
+            reason = next(iter(store.errors().values()), "they did not finish")
+            raise RunsFailed(f"{failed:,} runs in {path} failed: {reason}")
+        return runs.assign_attrs(events=grid.build(0)[1].events, store=str(path))
+
+    def summaries(
+        self, runs: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset]
+    ) -> xr.Dataset:
+        """A summary of each stored run's trace. Only those not yet kept are replayed."""
+        store, events = Path(runs.attrs["store"]), runs.attrs["events"]
+        folder = store.with_name(f"{store.stem}-{digest(obsim.__version__, SUMMARY_VERSION)}")
+        files = [folder / f"{replicate}.nc" for replicate in range(runs.sizes[REPLICATE])]
+        kept = [_read(file) for file in files]
+        if missing := [replicate for replicate, summary in enumerate(kept) if summary is None]:
+            with Meter(np.full(len(missing), events), "again", self._quiet, "traced runs") as meter:
+                for index, replicate in enumerate(missing):
+                    summary = summarise(obsim.replay(store, replicate=replicate))
+                    kept[replicate] = _keep(summary, files[replicate])
+                    meter.finished(None, [index])
+        return join_summaries([each for each in kept if each is not None]).assign_attrs(
+            events=events
+        )
+
+    def solution(self, name: str, model: Model, solve: Callable[[], xr.Dataset]) -> xr.Dataset:
+        file = self._folder / f"{name}-{digest(obsim.__version__, SUMMARY_VERSION, model)}.nc"
+        kept = _read(file)
+        return _keep(solve(), file) if kept is None else kept
+
+
+def _read(file: Path) -> xr.Dataset | None:
+    """None for a file that is missing or damaged: either way it is made again."""
+    try:
+        return xr.load_dataset(file, engine="scipy", decode_timedelta=False)
+    except (OSError, TypeError, ValueError, IndexError, KeyError):
+        return None
+
+
+def _keep(dataset: xr.Dataset, file: Path) -> xr.Dataset:
+    """As read back, so that a first call and a second see the same types."""
+    with written_whole(file) as partial:
+        dataset.to_netcdf(partial, engine="scipy")
+    return xr.load_dataset(file, engine="scipy", decode_timedelta=False)
