@@ -36,7 +36,7 @@ def draw_depths(panel: Panel, subject: Subject, runs: xr.Dataset) -> None:
         panel.line(Curve(label, "model", levels, *mean_curve(samples)), color=colour, marker=marker)
     if subject.is_schn:
         printed = Curve(published.SCHN_LABEL, "paper", levels, published.SCHN_DEPTH)
-        panel.points(printed, marker="s", markerfacecolor="none")
+        panel.points(printed, fmt="s", markerfacecolor="none")
     if market := subject.market:
         data = market.data
         measured = data["level"], data["mean_depth"], data["mean_depth_se"]
@@ -69,5 +69,5 @@ def spread_distribution(subject: Subject, runs: xr.Dataset) -> Exhibit:
     return canvas.exhibit(caption + "." + subject.about_market("the measured distribution"))
 
 
-def widest_spread(law: Any) -> int:
-    return 1 + int(np.searchsorted(np.cumsum(np.asarray(law)), 1 - _HIDDEN_TAIL))
+def widest_spread(law: Any, hidden: float = _HIDDEN_TAIL) -> int:
+    return 1 + int(np.searchsorted(np.cumsum(np.asarray(law)), 1 - hidden))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from analysis.paper.exhibit import Exhibit
 from analysis.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
@@ -17,6 +17,7 @@ Source = Literal["model", "market", "paper", "theory"]
 BAND_ERRORS = 2  # bands and bars reach this many standard errors each way
 LEVEL_AXIS = "Distance from the best opposite quote (ticks)"
 _COLOURS = {"model": BLUE, "market": VERMILION, "paper": "black", "theory": "black"}
+_POINT_STYLE: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
 
 
 class Curve(NamedTuple):
@@ -48,8 +49,7 @@ class Panel:
 
     def points(self, curve: Curve, **style: Any) -> None:
         x, y, error, style = self._take(curve, style)
-        style = {"marker": "o", "linestyle": "none", "markersize": 3, "elinewidth": 0.7} | style
-        self.axes.errorbar(x, y, _error_bars(error), **style)
+        self.axes.errorbar(x, y, _error_bars(error), **_POINT_STYLE | style)
 
     def bars(self, curve: Curve, shift: Any = 0, **style: Any) -> None:
         x, y, error, style = self._take(curve, style)
@@ -58,6 +58,15 @@ class Panel:
     def whole_ticks(self, axis: Literal["x", "y"] = "x") -> None:
         locator = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         getattr(self.axes, f"{axis}axis").set_major_locator(locator)
+
+    def plain_log_ticks(self, axis: Literal["x", "y"]) -> None:
+        """For a logarithmic axis too short to hold two powers of ten."""
+        scale = getattr(self.axes, f"{axis}axis")
+        scale.set_minor_formatter(NullFormatter())
+        low, high = scale.get_view_interval()
+        if high < 100 * low:
+            scale.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            scale.set_major_formatter(StrMethodFormatter("{x:g}"))
 
     def numbers(self) -> list[pd.DataFrame]:
         return [

@@ -20,13 +20,14 @@ def liquidity_cycle() -> Exhibit:
     restored = _after(*taken, [Order(LIMIT, ASK, 3, 4), Order(LIMIT, ASK, 2, 2)])
     steps = {
         "At first": (start, 0),
-        "After a buy market order": taken,
-        "After two sell limit orders": restored,
+        "A buy market order": taken,
+        "Two sell limit orders": restored,
     }
     canvas = Canvas(1, 3, 2.7)
     for title, (book, best_bid) in steps.items():
         panel = canvas.panel("Price (ticks)", "Shares (bids negative)", title, ylim=(-7, 7))
         _draw_book(panel, book, best_bid, range(-3, 8))
+        panel.axes.label_outer()
     return canvas.exhibit(
         f"A buy market order for 6 shares eats into the asks and widens the spread from "
         f"{start.spread} to {taken[0].spread} ticks. Sell limit orders for 4 and 2 shares then "

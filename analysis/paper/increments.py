@@ -19,7 +19,8 @@ _DEVIATIONS_SHOWN = 4.5
 
 
 def qq_plot(subject: Subject, summaries: xr.Dataset) -> Exhibit:
-    counts, seconds = summaries["time_increments"], summaries["duration"]
+    counts = summaries["time_increments"]
+    seconds = counts.sel(horizon=1).sum("increment")  # that were sampled in each run
     horizons = [
         int(h)
         for h in counts["horizon"]
@@ -33,7 +34,7 @@ def qq_plot(subject: Subject, summaries: xr.Dataset) -> Exhibit:
     rows = math.ceil(len(horizons) / columns)
     canvas = Canvas(rows, columns, 0.4 + 2.3 * rows)
     for h in horizons:
-        panel = canvas.panel("Normal quantile", "Quantile (standard deviations)", f"h = {h:,} s")
+        panel = canvas.panel("Normal quantile (s.d.)", "Quantile (s.d.)", f"h = {h:,} s")
         curve = _model_quantiles(counts.sel(horizon=h), float(seconds.sum()) / h)
         panel.line(curve)
         market = subject.market
@@ -43,9 +44,9 @@ def qq_plot(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         panel.axes.set_xticks(range(-3, 4))
     return canvas.exhibit(
         f"Quantiles of the mid-price's change over h seconds, from {describe_runs(summaries)}. "
-        "They are measured from the median, in standard deviations, so a normal law follows the "
-        "diagonal. Steps come from the price grid. A curve goes only as far into the tails as its "
-        f"sample reaches, and needs {MIN_INCREMENTS} separate increments."
+        "They are measured from the median, in standard deviations (s.d.), so a normal law follows "
+        "the diagonal. Steps come from the price grid. A curve goes only as far into the tails as "
+        f"its sample reaches, and needs {MIN_INCREMENTS} separate increments."
         + subject.about_market("any measured quantiles")
     )
 
@@ -79,8 +80,10 @@ def histogram(subject: Subject, summaries: xr.Dataset) -> Exhibit:
     tails.points(_where_positive(curves[0]), label=None)
     for panel in (linear, tails):
         for curve in curves[1:]:
-            panel.points(_where_positive(curve), marker="s")
+            panel.points(_where_positive(curve), fmt="s")
         panel.line(normal)
+        panel.whole_ticks()
+    linear.axes.set_ylim(bottom=0)
     tails.axes.set_ylim(normal.y.max() * 2e-5, None)
     kurtosis = mean([_excess_kurtosis(run) for run in counts.transpose(REPLICATE, ...)])
     return canvas.exhibit(
@@ -142,11 +145,13 @@ def _excess_kurtosis(counts: xr.DataArray) -> float:
 
 def _density(law: xr.DataArray, width: int) -> xr.DataArray:
     """Per tick, in bins centred on the multiples of `width`."""
+    law = law.isel(increment=np.atleast_2d(law.transpose(..., "increment")).any(axis=0))
     scaled = law["increment"].to_numpy() / width
     lower, upper = np.ceil(scaled - 0.5), np.floor(scaled + 0.5)  # they differ only on an edge
     bins = np.arange(lower.min(), upper.max() + 1)
     shares = ((lower[:, None] == bins) / 2 + (upper[:, None] == bins) / 2) / width
-    return xr.dot(law, xr.DataArray(shares, {"bin": bins * width}, ("increment", "bin")))
+    density: xr.DataArray = law @ xr.DataArray(shares, {"bin": bins * width}, ("increment", "bin"))
+    return density
 
 
 def _where_positive(curve: Curve) -> Curve:

@@ -23,7 +23,7 @@ _SOURCES: dict[str, Source] = {"model": "model", "data": "market"}
 def fitted_section(calibrations: Mapping[str, xr.Dataset]) -> xr.Dataset:
     _require_several(calibrations)
     try:
-        return cross_section(calibrations)
+        return cross_section(calibrations).assign_attrs(biases=_about_biases(calibrations))
     except InputError as error:
         raise LeftOut(str(error)) from None
 
@@ -46,11 +46,20 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
         panel.points(Curve("Instruments", "market", x, y, y_error), xerr=BAND_ERRORS * x_error)
         extra += list(zip(names[usable], x_error, strict=True))
         low, high = min(x.min(), y.min()), max(x.max(), y.max())
-        ends = np.array([low, high]) + 0.2 * (high - low or 1) * np.array([-1, 1])
+        ends = np.array([low, high]) + 0.4 * (high - low or 1) * np.array([-1, 1])
         if len(names) < _FEW_POINTS:
             for name, point in zip(names[usable], zip(x, y, strict=True), strict=True):
                 label = literal(str(name))
-                panel.axes.annotate(label, point, (5, -7), textcoords="offset points", size=7)
+                # On the side away from the diagonal, where neither line passes.
+                above = point[1] > point[0]
+                panel.axes.annotate(
+                    label,
+                    point,
+                    (-4, 3) if above else (4, -8),
+                    textcoords="offset points",
+                    ha="right" if above else "left",
+                    size=7,
+                )
         line = float(fit["intercept"]) + float(fit["slope"]) * ends
         panel.line(Curve("Least squares", "theory", ends, line), linestyle="-")
         panel.line(Curve("Market equal to model", "theory", ends, ends))
@@ -60,7 +69,9 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
     exhibit = canvas.exhibit(
         "Each of your instruments against a run of its own calibrated model: the depth of one side "
         f"within {section.attrs['distance']} ticks of the opposite quote, the mean spread and the "
-        "long-run volatility. The paper's CAC 40 data is proprietary." + _about_count(section)
+        "long-run volatility. The paper's CAC 40 data is proprietary."
+        + _about_count(section)
+        + section.attrs["biases"]
     )
     is_point = exhibit.numbers["source"] == "market"
     columns = pd.DataFrame(extra, exhibit.numbers.index[is_point], ["instrument", "x_se"])
@@ -68,10 +79,10 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
 
 
 def regression_table(section: xr.Dataset) -> Exhibit:
-    numbers = section.drop_dims(["source", "instrument"]).to_dataframe().reset_index()
+    fits = section.drop_dims(["source", "instrument"])
     table = [("Quantity", "Intercept", "Slope", "R²", "Points", "Paper's slope", "Paper's R²")]
     for quantity, (title, unit) in _quantities(section).items():
-        fit = {str(k): float(v) for k, v in numbers.set_index("quantity").loc[quantity].items()}
+        fit = {name: float(fits[name].sel(quantity=quantity)) for name in fits}
         slope, slope_error, r_squared = published.CAC40_FITS[quantity]
         table.append(
             (
@@ -88,7 +99,7 @@ def regression_table(section: xr.Dataset) -> Exhibit:
         "Least squares over your instruments, for market = intercept + slope * model. The last two "
         "columns are the paper's results for the CAC 40."
     )
-    return Exhibit(caption + _about_count(section), numbers, table=table)
+    return Exhibit(caption + _about_count(section), fits.to_dataframe().reset_index(), table=table)
 
 
 def instrument_curves(calibrations: Mapping[str, xr.Dataset]) -> Exhibit:
@@ -105,7 +116,7 @@ def instrument_curves(calibrations: Mapping[str, xr.Dataset]) -> Exhibit:
     )
     if len(calibrations) > len(markets):
         caption += f" These are the first {len(markets)} of {len(calibrations)} instruments."
-    return canvas.exhibit(caption)
+    return canvas.exhibit(caption + _about_biases(calibrations))
 
 
 def _draw_row(canvas: Canvas, market: Market) -> None:
@@ -120,14 +131,15 @@ def _draw_row(canvas: Canvas, market: Market) -> None:
         for name, source in _SOURCES.items():
             of = both.sel(source=name)
             curve = Curve(source.capitalize(), source, of[x], of[y], of.get(f"{y}_se", np.nan))
-            panel.line(curve, linestyle="--" if source == "market" else "-")
+            joins = "steps-mid" if x == "spread" else "default"
+            panel.line(curve, linestyle="--" if source == "market" else "-", drawstyle=joins)
         panel.axes.set_ylim(bottom=0)
         if x == "lag":
             panel.axes.set_xscale("log")
         else:
             panel.whole_ticks()
         if x == "spread":
-            panel.axes.set_xlim(0.5, widest_spread(market.data[y]) + 1.5)
+            panel.axes.set_xlim(0.5, widest_spread(market.data[y], hidden=0.01) + 1.5)
 
 
 def _require_several(calibrations: Mapping[str, xr.Dataset]) -> None:
@@ -144,6 +156,15 @@ def _quantities(section: xr.Dataset) -> dict[str, tuple[str, str]]:
         "log_spread": ("Spread", "ln ticks"),
         "volatility": ("Volatility", "ticks/√s"),
     }
+
+
+def _about_biases(calibrations: Mapping[str, xr.Dataset]) -> str:
+    warned = [name for name, each in calibrations.items() if Market(name, each).cautions]
+    if not warned:
+        return ""
+    return (
+        f" Calibration warned of biases in {', '.join(warned)}: see the notes in the model files."
+    )
 
 
 def _about_count(section: xr.Dataset) -> str:

@@ -63,6 +63,7 @@ def volume_panel(subject: Subject) -> Exhibit:
             panel.axes.text(0.5, 0.5, text, ha="center", transform=panel.axes.transAxes)
         elif isinstance(law, Lognormal) and not is_fixed:
             logs = np.linspace(law.v - 4 * law.s, law.v + 4 * law.s, 161)
+            logs = logs[logs >= min(np.log(0.5), law.v)]  # all below half a share rounds to 1
             density = stats.norm.pdf(logs, law.v, law.s)
             panel.line(Curve("Model, lognormal", "model", np.exp(logs), density), linestyle="--")
         else:

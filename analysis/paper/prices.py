@@ -28,7 +28,7 @@ def autocorrelation(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         if market := subject.market:
             data = market.data.sel(shown).sel(price=price)
             measured = data["step"], data["autocorrelation"], data["autocorrelation_se"]
-            panel.points(Curve(market.label, "market", *measured), marker="s")
+            panel.points(Curve(market.label, "market", *measured), fmt="s")
         panel.axes.set_xticks([1, *range(5, _STEPS_SHOWN + 1, 5)])
     mid, trade = (mean(model.sel(price=price, step=1)) for price in ("mid", "trade"))
     return canvas.exhibit(
@@ -51,11 +51,8 @@ def price_path(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exh
     whole.line(Curve("Model", "model", times / per_unit, mids[::_PATH_THINNING]), linewidth=0.7)
     drift = 0 if subject.is_symmetric else mean(runs["drift_time"]).value
     reach = 2 * np.sqrt(max(0, mean(runs["sigma2_time"]).value) * times)
-    for sign, end in ((1, "upper"), (-1, "lower")):
-        edge = Curve(
-            f"Brownian range, {end}", "theory", times / per_unit, drift * times + sign * reach
-        )
-        whole.line(edge, label="Brownian motion: two standard deviations" if sign > 0 else None)
+    for edge in (drift * times + reach, drift * times - reach):
+        whole.line(Curve("Brownian motion, ±2 s.d.", "theory", times / per_unit, edge))
 
     market = subject.market
     span = float(market.data["path_time"][-1]) if market else seconds[-1] / _ZOOM
@@ -69,6 +66,7 @@ def price_path(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exh
         start.line(Curve(market.label, "market", *path), linewidth=0.7)
     for panel in (whole, start):
         panel.axes.margins(x=0)
+        panel.whole_ticks("y")
     return canvas.exhibit(
         f"The mid-price over one run of {summaries.attrs['events']:,} events, starting from 0. At "
         "any one time, a Brownian motion with the model's long-run drift and variance lies between "

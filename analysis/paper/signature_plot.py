@@ -14,6 +14,7 @@ from analysis.style import BLUE, GREEN, ORANGE, VERMILION
 _PRICES = {"mid": "mid-price", "trade": "trade price"}
 _COLOURS = {"model": (BLUE, GREEN), "market": (VERMILION, ORANGE)}
 _INSET_LAGS = 6
+_MODEL_INCREMENTS = 128  # in each run; the noise at longer lags would fill the inset
 
 StyledCurves = list[tuple[Curve, dict[str, Any]]]
 
@@ -53,7 +54,7 @@ def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) ->
 
 
 def _model_curves(signatures: xr.DataArray, length: float) -> StyledCurves:
-    kept = signatures.sel(lag=slice(1, length / MIN_INCREMENTS))
+    kept = signatures.sel(lag=slice(1, length / _MODEL_INCREMENTS))
     return [
         _styled(Curve(f"Model, {name}", "model", kept["lag"], *mean_curve(kept.sel(price=p))), p)
         for p, name in _PRICES.items()
@@ -91,10 +92,10 @@ def _draw(panel: Panel, curves: StyledCurves, lags: Any) -> None:
         x, y, error = curve.arrays()
         late = x >= lags[-_INSET_LAGS]
         inset.line(curve._replace(x=x[late], y=y[late], error=error[late]), **style)
-        beneath = x >= np.sqrt(lags[-1]) / 2
+        beneath = x >= np.sqrt(lags[-1])
         highest = (y + BAND_ERRORS * np.nan_to_num(error))[beneath].max(initial=highest)
     inset.axes.tick_params(labelsize=7)
-    inset.axes.tick_params(which="minor", labelbottom=False)
+    inset.plain_log_ticks("x")
     inset.axes.spines[:].set_visible(True)
     # Leave room for the inset above whatever runs beneath it.
     panel.axes.set_ylim(0, max(panel.axes.get_ylim()[1], highest / 0.46))

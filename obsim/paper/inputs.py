@@ -14,13 +14,13 @@ from obsim.paper.runner import digest, model_overrides
 from obsim_core import values
 from obsim_core.errors import InputError, suggest
 from obsim_core.families import Model
-from obsim_core.runs import MAX_TRACED_EVENTS, Run
+from obsim_core.runs import Run
 from sweeps.config.request import load_model, load_request
 
 _PAPER_MODEL, _PAPER_NAME = "schn", "SCHN.PA"
 _REPLICATES = 16
 _RUN_KEYS = ("run.events", "run.burn_in", "run.replicates", "run.seed")
-_events = values.whole(10_000, MAX_TRACED_EVENTS)
+_events = values.whole(10_000, 20_000_000)  # a trace is held in memory
 _replicates = values.whole(4, 10_000)
 
 

@@ -6,6 +6,7 @@ and going back to an earlier model costs nothing.
 
 import dataclasses
 import hashlib
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -51,6 +52,8 @@ class Runner:
         key = digest(sorted(grid.fixed.items()), [(axis.keys, axis.rows) for axis in grid.axes])
         path = self._folder / f"{name}-{key}.zarr"
         request = dataclasses.replace(request, options={**request.options, "store": str(path)})
+        if not (self._quiet or path.exists()):
+            print(f"Making {path}", file=sys.stderr)
         store, _, _ = run_sweep(request, quiet=self._quiet)
         runs = store.dataset().isel({REPLICATE: slice(grid.replicates)})
         if failed := int((runs["status"] != DONE).sum()):
@@ -67,7 +70,7 @@ class Runner:
         files = [folder / f"{replicate}.nc" for replicate in range(runs.sizes[REPLICATE])]
         kept = [_read(file) for file in files]
         if missing := [replicate for replicate, summary in enumerate(kept) if summary is None]:
-            with Meter(np.full(len(missing), events), "again", self._quiet, "traced runs") as meter:
+            with Meter(np.full(len(missing), events), "again, to trace them", self._quiet) as meter:
                 for index, replicate in enumerate(missing):
                     summary = summarise(obsim.replay(store, replicate=replicate))
                     kept[replicate] = _keep(summary, files[replicate])

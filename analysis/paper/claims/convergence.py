@@ -70,7 +70,7 @@ def coverage_claims(subject: Subject) -> list[Claim]:
     return [
         Claim(
             "theorem_covers_model",
-            f"{subject.name} has the positive cancel rates that theo1 assumes.",
+            f"theo1 covers {subject.name}: every cancel rate is above zero.",
             Test(Estimate(smallest), 0, "above 0", HOLDS if smallest > 0 else FAILS),
             "The smallest cancel rate. A book that the theorem does not cover may still be stable.",
         )

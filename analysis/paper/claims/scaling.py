@@ -6,6 +6,7 @@ a half. As printed, those rows have `1 / L`, which is not a variance per time; `
 """
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ from analysis.paper.exhibit import Exhibit
 
 RATES = ("market_rate", "limit_rate", "cancel_rate")
 EXPONENT_TOLERANCE = 0.25  # half the step between the exponents that could be claimed
-_LIFETIMES = 2  # a long lag outlasts this many orders
 
 
 class Relation(NamedTuple):
@@ -50,16 +50,18 @@ def scaling_quantities(runs: xr.Dataset) -> xr.Dataset:
     halfway = xr.apply_ufunc(
         _level_reaching, depth, far / 2, input_core_dims=[["level"], []], vectorize=True
     )
-    signature = runs["signature_time"].astype(float)
-    # The same lag in order lifetimes at every point: what bias is left then moves no exponent.
-    is_long = runs["lag_seconds"] >= _LIFETIMES / runs["cancel_rate"]
-    slopes = (2 * signature.shift(lag=-1) - signature).where(is_long)
+    # The same lag in order lifetimes at every point, so what bias it leaves moves no exponent.
+    event_rate = runs["event_rate"].mean(REPLICATE)
+    lifetimes = runs["lag"] / event_rate * runs["cancel_rate"]
+    nearest = (lifetimes + 1 / lifetimes).argmin("lag")  # to 1, by ratio
+    # The price has no drift, so a variance per event times the event rate is one per second.
+    slope = runs["slope_event"].isel(lag=nearest).drop_vars("lag") * runs["event_rate"]
     quantities = {
         "depth": far,
         "spread": runs["mean_spread"],
         "slope": far / 2 / halfway,
-        "short": signature.isel(lag=0, drop=True),
-        "long": slopes.isel(lag=is_long.argmax("lag")).drop_vars("lag"),
+        "short": runs["signature_time"].isel(lag=0, drop=True),
+        "long": slope,
     }
     return xr.Dataset(quantities, attrs=runs.attrs).transpose(*RATES, REPLICATE)
 
@@ -116,19 +118,21 @@ def scaling_figure(quantities: xr.Dataset) -> Exhibit:
     for key, relation in RELATIONS.items():
         value, error = (values.ravel() for values in mean_curve(quantities[key]))
         law = np.exp(np.array(relation.exponents) @ np.log(rates))
-        axes = (f"{label} ({relation.unit})" for label in (_formula(relation.exponents), "Model"))
+        axes = f"{_formula(relation.exponents)} ({relation.unit})", f"Model ({relation.unit})"
         panel = canvas.panel(*axes, relation.title, xscale="log", yscale="log")
-        panel.axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+        panel.axes.set_xlabel(re.sub(r"\^([\d.]+)", r"$^{\1}$", panel.x_label))
         if (positive := value > 0).any():
             panel.points(Curve("Model", "model", law[positive], value[positive], error[positive]))
             ends, factor = np.array([law.min(), law.max()]), np.log(value[positive] / law[positive])
             panel.line(Curve("Proportional", "theory", ends, ends * np.exp(factor.mean())))
+        panel.plain_log_ticks("x")
+        panel.plain_log_ticks("y")
     return canvas.exhibit(
         "Five quantities against their scaling laws in the market, limit and cancel rates M, L and "
         "C; the two diffusion laws are the corrected ones. The slope is taken up to half the far "
         "depth. Short-time diffusion is the variance per second over a few events, and long-time "
-        f"diffusion the variance gained per second after {_LIFETIMES} to {2 * _LIFETIMES} "
-        f"lifetimes of an order. {_about(quantities)} The paper has no such figure."
+        "diffusion the variance gained per second between about one and two lifetimes of an "
+        f"order. {_about(quantities)} The paper has no such figure."
     )
 
 
@@ -166,15 +170,10 @@ def _grid_rates(grid: xr.DataArray | xr.Dataset) -> Any:
 def _formula(exponents: tuple[float, ...]) -> str:
     def product(sign: int) -> list[str]:
         powers = [(letter, sign * power) for letter, power in zip("MLC", exponents, strict=True)]
-        return [letter + _superscript(power) for letter, power in powers if power > 0]
+        return [letter + f"^{power:g}" * (power != 1) for letter, power in powers if power > 0]
 
     below = " ".join(product(-1))
     return f"{' '.join(product(1))} / {f'({below})' if ' ' in below else below}"
-
-
-def _superscript(power: float) -> str:
-    digits = f"{power:g}" if power % 1 == 0 else f"{2 * power:g}/2"
-    return "" if power == 1 else digits.translate(str.maketrans("12345/", "¹²³⁴⁵ᐟ"))
 
 
 def _about(quantities: xr.Dataset) -> str:

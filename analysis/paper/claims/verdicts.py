@@ -46,7 +46,7 @@ def equal(measured: Estimate, claimed: float) -> Test:
 def near(measured: Estimate, claimed: float, tolerance: float) -> Test:
     """An approximation: only a difference beyond the tolerance refutes it."""
     excess = abs(measured.value - claimed) - tolerance
-    rule = f"{claimed:.4g}, within {tolerance:.2g}"
+    rule = f"within {tolerance:.2g} of {claimed:.4g}"
     return Test(measured, claimed, rule, _verdict(measured, excess, excess))
 
 
