@@ -55,6 +55,10 @@ class Panel:
         x, y, error, style = self._take(curve, style)
         self.axes.bar(x + shift, y, yerr=_error_bars(error), error_kw={"elinewidth": 0.7}, **style)
 
+    def leave_empty(self, reason: str) -> None:
+        self.axes.set_axis_off()
+        self.axes.text(0.5, 0.5, reason, ha="center", transform=self.axes.transAxes)
+
     def whole_ticks(self, axis: Literal["x", "y"] = "x") -> None:
         locator = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         getattr(self.axes, f"{axis}axis").set_major_locator(locator)
@@ -79,8 +83,9 @@ class Panel:
         ]
 
     def _take(self, curve: Curve, style: dict[str, Any]) -> tuple[Any, Any, Any, dict[str, Any]]:
-        self.curves.append(curve)
         x, y, error = curve.arrays()
+        if len(x):
+            self.curves.append(curve)
         return x, y, error, {"color": _COLOURS[curve.source], "label": literal(curve.label)} | style
 
 
@@ -106,6 +111,8 @@ class Canvas:
         """Finish with one legend above the panels, where it can hide nothing."""
         entries = {}
         for panel in self._panels:
+            if panel.axes.axison and not panel.curves:
+                panel.leave_empty("Nothing to measure in these runs")
             handles, labels = panel.axes.get_legend_handles_labels()
             by_label = dict(zip(labels, handles, strict=True))
             for label in (literal(curve.label) for curve in panel.curves):

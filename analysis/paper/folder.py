@@ -7,9 +7,12 @@ ever replaced or removed.
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from analysis import page
 from analysis.paper.contents import SECTIONS, TITLES
@@ -18,7 +21,7 @@ from analysis.style import save_figure
 from analysis.tables import write_csv, written_whole
 from obsim_core.errors import InputError
 
-_RECORD_FILE = ".figures.json"
+_RECORD_FILE, _LOCK_FILE = ".figures.json", ".figures.lock"
 _SUFFIXES = (".pdf", ".png", ".csv")
 _TITLE = "The paper's figures, tables and claims"
 
@@ -43,10 +46,23 @@ class Folder:
     def publish(
         self, exhibits: Mapping[str, Exhibit | LeftOut], about: Sequence[str], cautions: list[str]
     ) -> Path:
+        self.path.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.path / _LOCK_FILE):
+            record = self._update(exhibits, cautions)
+            blocks = [*map(page.paragraph, about), *map(page.notice, record["cautions"])]
+            return page.write_page(self.path, _TITLE, [*blocks, *self._blocks(record["entries"])])
+
+    def _update(self, exhibits: Mapping[str, Exhibit | LeftOut], cautions: list[str]) -> Any:
         self.require_free(exhibits)
         record = self._read_record()
         if record.get("inputs") != self._inputs:
             self._remove(record.get("files", ()))
+            if gone := sorted({Path(f).stem for f in record.get("files", ())} - exhibits.keys()):
+                warnings.warn(
+                    f"removed {', '.join(gone)}, drawn for another model, run or data. Their runs "
+                    "are kept, so the earlier command redraws them.",
+                    stacklevel=2,
+                )
             record = {"inputs": self._inputs, "files": [], "entries": {}, "cautions": []}
         record["cautions"] = list(dict.fromkeys([*record["cautions"], *cautions]))
         for name, exhibit in exhibits.items():
@@ -56,8 +72,7 @@ class Folder:
             self._write_record(record)
             record["entries"][name] = self._write(name, exhibit)
         self._write_record(record)
-        blocks = [*map(page.paragraph, about), *map(page.notice, record["cautions"])]
-        return page.write_page(self.path, _TITLE, [*blocks, *self._blocks(record["entries"])])
+        return record
 
     def _write(self, name: str, exhibit: Exhibit | LeftOut) -> dict[str, Any]:
         if isinstance(exhibit, LeftOut):

@@ -47,11 +47,13 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
         extra += list(zip(names[usable], x_error, strict=True))
         low, high = min(x.min(), y.min()), max(x.max(), y.max())
         ends = np.array([low, high]) + 0.4 * (high - low or 1) * np.array([-1, 1])
+        if quantity == "volatility":
+            ends = ends.clip(-0.1 * high)
         if len(names) < _FEW_POINTS:
             for name, point in zip(names[usable], zip(x, y, strict=True), strict=True):
                 label = literal(str(name))
-                # On the side away from the diagonal, where neither line passes.
-                above = point[1] > point[0]
+                # On the side away from the diagonal, unless the axis is in the way.
+                above = point[1] > point[0] > ends[0] + 0.15 * np.ptp(ends)
                 panel.axes.annotate(
                     label,
                     point,

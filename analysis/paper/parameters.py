@@ -36,7 +36,7 @@ def rates_panel(subject: Subject, runs: xr.Dataset) -> Exhibit:
             data = market.data
             measured = Curve(market.label, "market", data["level"], data[key], data[f"{key}_se"])
             panel.line(measured, linestyle="--")
-        panel.axes.set_ylim(bottom=0)
+        panel.axes.set_ylim(0, 1.05 * panel.axes.get_ylim()[1])
         panel.axes.label_outer()
     depths = canvas.panel(LEVEL_AXIS, "Mean depth (shares)", "Depth", sharex=first)
     draw_depths(depths, subject, runs)
@@ -59,8 +59,8 @@ def volume_panel(subject: Subject) -> Exhibit:
         if subject.market:
             _draw_size_histogram(panel, subject.market, kind)
         if kind == CANCEL and book.cancellation == "fractional":
-            text = f"A fraction {book.cancel_fraction:g}\nof the queue"
-            panel.axes.text(0.5, 0.5, text, ha="center", transform=panel.axes.transAxes)
+            if not panel.curves:
+                panel.leave_empty(f"A fraction {book.cancel_fraction:g}\nof the queue")
         elif isinstance(law, Lognormal) and not is_fixed:
             logs = np.linspace(law.v - 4 * law.s, law.v + 4 * law.s, 161)
             logs = logs[logs >= min(np.log(0.5), law.v)]  # all below half a share rounds to 1

@@ -83,6 +83,7 @@ def _styled(curve: Curve, price: str) -> tuple[Curve, dict[str, Any]]:
 def _draw(panel: Panel, curves: StyledCurves, lags: Any) -> None:
     for curve, style in curves:
         panel.line(curve, **style)
+    panel.plain_log_ticks("x")
     if len(lags) <= _INSET_LAGS:
         panel.axes.set_ylim(bottom=0)
         return

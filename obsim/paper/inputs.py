@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+import obsim
 from analysis.calibration import calibrated_model, load_calibrations
 from analysis.calibration.storage import Paths
 from analysis.paper.canvas import BAND_ERRORS
@@ -37,7 +38,8 @@ class Inputs:
         subject = self.subject
         data = [(name, each.to_dict()) for name, each in self.calibrations.items()]
         market = subject.market and subject.market.name
-        return digest(subject.name, subject.model, market, self.run, self.replicates, data)
+        runs = obsim.__version__, subject.model, self.run, self.replicates
+        return digest(subject.name, market, runs, data)
 
     @property
     def about(self) -> list[str]:

@@ -16,6 +16,7 @@ from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean, m
 from analysis.paper.exhibit import Exhibit, Subject
 from obsim_core.order_book import OrderBook, Side
 from obsim_core.theory.exact import solve_exact
+from obsim_core.theory.lyapunov import ergodicity_theorem
 
 # Unequal sides, because a symmetric start would hide the modes that tell the sides apart.
 SMALL_BOOK = OrderBook(K=2, ask=Side(start=(4, 4)), bid=Side(start=(1, 0)))
@@ -66,13 +67,15 @@ def coverage_claims(subject: Subject) -> list[Claim]:
     model = subject.model
     if not isinstance(model, OrderBook) or model.cancellation == "constant":
         return []
-    smallest = min(rate for flow in model.flows for rate in flow.cancel_rates)
+    theorem = ergodicity_theorem(model)
+    smallest = Estimate(min(rate for flow in model.flows for rate in flow.cancel_rates))
     return [
         Claim(
             "theorem_covers_model",
-            f"theo1 covers {subject.name}: every cancel rate is above zero.",
-            Test(Estimate(smallest), 0, "above 0", HOLDS if smallest > 0 else FAILS),
-            "The smallest cancel rate. A book that the theorem does not cover may still be stable.",
+            f"{subject.name} meets the assumptions of theo1.",
+            Test(smallest, 0, "above 0; fixed sizes", HOLDS if theorem.applies else FAILS),
+            f"The smallest cancel rate. Here {theorem.reason}. A book that the theorem does not "
+            "cover may still be stable.",
         )
     ]
 

@@ -87,10 +87,11 @@ def claims_table(claims: Sequence[Claim]) -> Exhibit:
         table.append((statement, test.verdict, shown, test.rule, method))
     counts = Counter(claim.test.verdict for claim in claims)
     caption = (
-        f"Of {len(claims)} claims, {counts[HOLDS]} hold, {counts[FAILS]} do not, and "
-        f"{counts[UNDECIDED]} are undecided. A claim does not hold if the measurement contradicts "
-        "it at the 0.01% level. It holds if the measurement lies within its tolerance at the 1% "
-        f"level; for an equality the tolerance is {TOLERANCE:.0%}. The tolerances are obsim's, not "
-        "the paper's. A claim that holds was confirmed on the model named, which proves no theorem."
+        f"Verdicts: {', '.join(f'{verdict} ({count})' for verdict, count in counts.items())}. "
+        "A claim does not hold if the measurement contradicts it at the 0.01% level. It holds if "
+        "the measurement lies within its tolerance at the 1% level; for an equality the tolerance "
+        f"is {TOLERANCE:.0%}. Otherwise it is undecided. The tolerances and the corrected claims "
+        "are obsim's, not the paper's. A claim that holds was confirmed on the model named, which "
+        "proves no theorem."
     )
     return Exhibit(caption, numbers, table=table)
