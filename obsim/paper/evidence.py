@@ -14,7 +14,7 @@ from obsim.paper.runner import Runner, model_overrides
 from obsim_core.families import Model
 
 # Lengths, as multiples of run.events. A run without a trace costs a small part of one with it.
-_LONG_RUN, _SCALING_RUN, _MAKER_RUN = 10, 4, 0.5
+_LONG_RUN, _SCALING_RUN = 10, 4
 _LEAST_BURN_IN = 1_000_000  # the far levels of a measured book fill only as the price wanders
 
 
@@ -43,7 +43,7 @@ class Evidence:
 
     @cached_property
     def maker_paths(self) -> xr.Dataset:
-        runs = self._runs("market-maker", market_maker.MODEL, int(_MAKER_RUN * self._events))
+        runs = self._runs("market-maker", market_maker.MODEL, self._events)
         return self._runner.summaries(runs, market_maker.summarise_rescaled_paths)
 
     @cached_property

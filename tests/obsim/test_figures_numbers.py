@@ -32,8 +32,9 @@ FALSE_CLAIMS = {
 }
 # These lie within a few errors of the edge of their tolerance, so a seed may leave them undecided.
 CLOSE_CALLS = {
-    *("maker_variance", "maker_independent", "series_simulated", "ShortTermDiffGeneral_2"),
-    *("scaling_short_corrected", "scaling_long_corrected"),
+    "maker_independent",
+    "ShortTermDiffGeneral_2",
+    "scaling_short_corrected",
 }
 
 

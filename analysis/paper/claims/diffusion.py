@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
-from analysis.paper.estimates import describe_runs, mean, ratio
+from analysis.paper.estimates import REPLICATE, describe_runs, mean, ratio
 from obsim_core.order_book import OrderBook, Side
 from obsim_core.theory.condition import paper_condition
 
@@ -20,12 +20,29 @@ DRIFTING_BOOK = OrderBook(
 )
 
 
+def settled_lag(lags: xr.DataArray) -> float:
+    """The lag that most runs chose. Now and then one chooses a far longer and noisier lag."""
+    return float(np.quantile(lags, 0.5, method="higher"))
+
+
+def per_event(runs: xr.Dataset) -> xr.DataArray:
+    """Each run's long-run variance per event, all at one lag."""
+    return runs["slope_event"].sel(lag=int(settled_lag(runs["sigma2_event_lag"])), drop=True)
+
+
+def per_second(runs: xr.Dataset) -> xr.DataArray:
+    """The same per second, as `(V(2 h) - V(h)) / h` from the signature `V(h) / h`."""
+    lags, signature = runs["lag_seconds"].max(REPLICATE), runs["signature_time"]
+    index = int(np.searchsorted(lags, settled_lag(runs["sigma2_time_lag"])))
+    return 2 * signature.isel(lag=index + 1, drop=True) - signature.isel(lag=index, drop=True)
+
+
 def exact_series_claim(exact: xr.Dataset, runs: xr.Dataset) -> Claim:
     covariances = exact["autocovariance"].to_numpy()
     return Claim(
         "series_exact",
         "sigma², the sum of autocovariances, is the signature plot's limit: a small book.",
-        equal(mean(runs["sigma2_event"]), 2 * covariances.sum() - covariances[0]),
+        equal(mean(per_event(runs)), 2 * covariances.sum() - covariances[0]),
         f"The limit in ticks² per event from {describe_runs(runs)}, against the exact sum up to "
         f"lag {len(covariances) - 1}, for K = 2 and all rates 1.",
     )
@@ -33,8 +50,8 @@ def exact_series_claim(exact: xr.Dataset, runs: xr.Dataset) -> Claim:
 
 def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Claim]:
     """At the lag where the long runs found the signature plot to have settled."""
-    lag = int(np.quantile(runs["sigma2_event_lag"], 0.5, method="higher"))
-    at_lag, limit = summaries.reindex(lag=[lag]).squeeze("lag"), runs["sigma2_event"]
+    lag = int(settled_lag(runs["sigma2_event_lag"]))
+    at_lag, limit = summaries.reindex(lag=[lag]).squeeze("lag"), per_event(runs)
     series, slopes = at_lag["autocovariance_sum"], at_lag["slope_event"]
     claims = [
         Claim(
@@ -72,13 +89,13 @@ def clock_claims(
         Claim(
             "clocks_symmetric",
             f"{relation}: a symmetric book.",
-            equal(ratio(level["sigma2_time"], level_book.fixed_rate * level["sigma2_event"]), 1),
+            equal(ratio(per_second(level), level_book.fixed_rate * per_event(level)), 1),
             f"The left side over the right, {_about(level_book, level)}.",
         ),
         Claim(
             "clocks_drifting",
             f"{relation}: a book with a drift.",
-            equal(ratio(drifting["sigma2_time"], rate * drifting["sigma2_event"]), 1),
+            equal(ratio(per_second(drifting), rate * per_event(drifting)), 1),
             f"The same ratio, with a drift of {mean(drift_event)} ticks per event, "
             f"{_about(drifting_book, drifting)}.",
         ),
@@ -86,7 +103,7 @@ def clock_claims(
             "clocks_corrected",
             "Corrected: add the squared drift per event to sigma² per event.",
             equal(
-                ratio(drifting["sigma2_time"], rate * (drifting["sigma2_event"] + drift_event**2)),
+                ratio(per_second(drifting), rate * (per_event(drifting) + drift_event**2)),
                 1,
             ),
             "The same ratio in the same runs, after the correction.",

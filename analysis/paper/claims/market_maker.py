@@ -16,7 +16,7 @@ from analysis.paper.traces import trace_prices
 from obsim_core.market_maker import MarketMaker
 
 MODEL = MarketMaker(market_rate=1, u=0.6, ask={"market_rate": 2})
-_PIECE_SECONDS = 400
+_STEP_SECONDS, _PIECE_SECONDS = 25, 400
 _HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
 
 
@@ -30,10 +30,11 @@ def summarise_rescaled_paths(trace: xr.Dataset, model: MarketMaker = MODEL) -> x
     at_jumps = (prices.mids - model.drift * prices.quote_times) / scale
     edges = np.searchsorted(prices.quote_times, times[::2])
     peaks = np.maximum(starts, np.maximum.reduceat(at_jumps[: edges[-1]], edges[:-1]))
+    steps = np.arange(0, prices.seconds, _STEP_SECONDS)
     return xr.Dataset(
         {
             "drift_time": trace["drift_time"],
-            "sigma2_time": trace["sigma2_time"],
+            "variance": np.diff(prices.mid_at(steps)).var(ddof=1) / _STEP_SECONDS,
             "end_distance": np.abs(ends - starts).mean(),
             "half_covariance": ((middles - starts) * (ends - starts)).mean(),
             "maximum": (peaks - starts).mean(),
@@ -55,8 +56,8 @@ def market_maker_claims(summaries: xr.Dataset, model: MarketMaker = MODEL) -> li
         Claim(
             "maker_variance",
             "Its variance per second is u times the sum of the two rates.",
-            equal(mean(summaries["sigma2_time"]), model.variance),
-            "Long-run variance in ticks² per second, from the same runs.",
+            equal(mean(summaries["variance"]), model.variance),
+            f"Ticks² per second, over steps of {_STEP_SECONDS} s of the same runs.",
         ),
         Claim(
             "maker_normal",

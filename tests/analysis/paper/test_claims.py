@@ -92,7 +92,7 @@ def test_the_series_and_the_quotes_are_held_against_the_limit():
     assert set(found.values()) == {HOLDS}
     factors = xr.DataArray([2, 1, 1], {"quote": summaries.quote})
     wrong = summaries.assign(slope_event=summaries.slope_event * factors)
-    claims = diffusion.limit_claims("it", wrong, runs.assign(sigma2_event=2 * runs.sigma2_event))
+    claims = diffusion.limit_claims("it", wrong, runs.assign(slope_event=2 * runs.slope_event))
     assert list(verdicts(claims).values()) == [FAILS, FAILS, HOLDS]
 
 
