@@ -112,7 +112,7 @@ def instrument_curves(calibrations: Mapping[str, xr.Dataset]) -> Exhibit:
         _draw_row(canvas, market)
     caption = (
         "Each market beside the single run that its calibration made of its model, which has no "
-        "error for the depth or the spread: "
+        "error for the depth or the spread, and may be too short for far levels to settle: "
         + "; ".join(market.description for market in markets)
         + "."
     )

@@ -40,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
         )
     except SettingError as error:
         raise SettingError("--only", *error.args[1:]) if error.key == "only" else error from None
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Finished runs are kept; repeat the command to go on.") from None
     except RunsFailed as error:
         print(f"obsim: error: {error}", file=sys.stderr)
         return 1

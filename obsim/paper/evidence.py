@@ -22,15 +22,16 @@ class Evidence:
     def __init__(self, inputs: Inputs, runner: Runner) -> None:
         self._inputs, self._runner, self._events = inputs, runner, inputs.run.events
         self.subject, self.calibrations = inputs.subject, inputs.calibrations
-        self.cautions = self.subject.market.cautions if self.subject.market else []
+        self._unsettled: list[str] = []
+
+    @property
+    def cautions(self) -> list[str]:
+        """About the runs made so far, and about the market."""
+        return self._unsettled + (self.subject.market.cautions if self.subject.market else [])
 
     @cached_property
     def long_runs(self) -> xr.Dataset:
-        runs = self._subject_runs("model", _LONG_RUN * self._events)
-        for caution in stationarity_cautions(runs):
-            warnings.warn(caution, stacklevel=2)
-            self.cautions.append(caution)
-        return runs
+        return self._subject_runs("model", _LONG_RUN * self._events)
 
     @cached_property
     def traces(self) -> xr.Dataset:
@@ -87,7 +88,12 @@ class Evidence:
         burn_in = self._inputs.run.burn_in
         if burn_in is None:
             burn_in = max(self._events, _LEAST_BURN_IN)
-        return self._runs(name, self.subject.model, events, f"run.burn_in={burn_in}", *overrides)
+        runs = self._runs(name, self.subject.model, events, f"run.burn_in={burn_in}", *overrides)
+        if not self._unsettled:  # one set of runs is enough to say so
+            self._unsettled = stationarity_cautions(runs)
+            for caution in self._unsettled:
+                warnings.warn(caution, stacklevel=2)
+        return runs
 
     def _runs(self, name: str, model: Model, events: int, *overrides: str) -> xr.Dataset:
         lengths = f"run.events={events}", f"run.replicates={self._inputs.replicates}"

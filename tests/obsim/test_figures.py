@@ -121,6 +121,8 @@ def test_a_diverging_book_is_flagged_on_the_page():
     with pytest.warns(UserWarning, match="The book has no"):
         draw(*book.split(), only="ModelParams2")
     assert "The book has no stationary state" in page_text()
+    with pytest.warns(UserWarning, match="has not settled"):  # from the traced runs alone
+        draw(*book.split(), only="ShortTermDiff")
 
 
 def test_a_models_name_and_folder_stay_text():
