@@ -65,7 +65,8 @@ def _book_footprint(model: OrderBook, run: Run) -> Footprint:
         events += gaps * (walls.events + walls.burn_in_for(K))
     sizes = {"side": 2, "kind": 3, "level": K, "spread": K + 1, "gap": K if gaps else 1}
     sizes |= {"lag": run.lags, "window": WINDOWS}
-    return Footprint(sizes, events, (1 + gaps) * (2e-4 + 5e-6 * K) + 1.2e-8 * events)
+    warming_up = 2e-8 * min(events, 100_000)  # while the kernel's caps find their level
+    return Footprint(sizes, events, (1 + gaps) * (2.5e-4 + 2e-6 * K) + warming_up + 1.5e-8 * events)
 
 
 def _maker_footprint(_: MarketMaker, run: Run) -> Footprint:

@@ -6,7 +6,7 @@ Nothing here or in the model modules imports numpy, so a bad key is reported at 
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 from obsim_core.errors import SettingError, suggest
 from obsim_core.values import Parser, optional
@@ -32,7 +32,7 @@ class Parameters:
     """Converts between an object and flat settings such as `{"ask.market_rate": 2.0}`."""
 
     def __post_init__(self) -> None:
-        for name, parser, kind in _fields(type(self)):
+        for name, parser, kind in _fields(cast(type, type(self))):
             value = getattr(self, name)
             if kind is None:
                 object.__setattr__(self, name, parser(name, value))
@@ -44,7 +44,7 @@ class Parameters:
 
     @classmethod
     def declared_keys(cls) -> Mapping[str, Key]:
-        return _keys(cls)
+        return _keys(cast(type, cls))
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -85,7 +85,7 @@ def _build_section(name: str, kind: type[Parameters], values: Mapping[str, Any])
 
 
 @functools.cache
-def _fields(cls: Any) -> list[tuple[str, Any, type[Parameters] | None]]:
+def _fields(cls: type) -> list[tuple[str, Any, type[Parameters] | None]]:
     return [
         (field.name, field.metadata.get("parser"), field.metadata.get("section"))
         for field in dataclasses.fields(cls)
@@ -93,7 +93,7 @@ def _fields(cls: Any) -> list[tuple[str, Any, type[Parameters] | None]]:
 
 
 @functools.cache
-def _keys(cls: Any) -> dict[str, Key]:
+def _keys(cls: type) -> dict[str, Key]:
     keys = {}
     for field in dataclasses.fields(cls):
         if "section" in field.metadata:

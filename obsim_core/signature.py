@@ -16,6 +16,7 @@ import numpy as np
 from numpy import uint64
 
 from obsim_core.kernel.compile import inline, jit, step
+from obsim_core.kernel.vectors import WIDTH, last_lane, load, running_sum, select, splat, store
 
 MAX_LAGS = 64
 MIN_INCREMENTS = 8  # a lag with fewer is not reported
@@ -25,7 +26,13 @@ MIN_SLOPE_INCREMENTS = 64  # a slope from fewer has an unreliable standard error
 COUNT, SIGNATURE, SIGNATURE_SE, SLOPE, SLOPE_SE, KURTOSIS = range(6)
 
 PATH = np.dtype(
-    [("spacing", "f8"), ("filled", "i8"), ("lags", "i8"), ("summary", "f8", (6, MAX_LAGS))],
+    [
+        ("spacing", "f8"),
+        ("capacity", "i8"),  # in increments
+        ("filled", "i8"),
+        ("lags", "i8"),
+        ("summary", "f8", (6, MAX_LAGS)),
+    ],
     align=True,
 )
 
@@ -35,20 +42,27 @@ _SAFETY_DOUBLINGS = 3
 
 def path_capacity(events: int) -> int:
     """Increments kept at one lag: enough for the lag that `long_run_variance` settles on."""
-    return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 2))
+    return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 1))
+
+
+def new_samples(paths: Any) -> Any:
+    """A row for each path, and one to work in."""
+    return np.empty((len(paths) + 1, paths["capacity"].max() + 3 * WIDTH))
 
 
 def summarise_path(prices: Any, spacing: float = 1.0) -> Any:
     """The summary of a whole path that was sampled every `spacing`: a column per lag 1, 2, 4..."""
     path = np.zeros(1, PATH)
-    path["spacing"], path["filled"] = spacing, len(prices)
-    _finish(path, np.array(prices, dtype=float))
+    path["spacing"], path["capacity"], path["filled"] = spacing, len(prices), len(prices)
+    samples = new_samples(path)
+    samples[0, : len(prices)] = prices
+    _finish(path, samples)
     return path["summary"][0, :, : path["lags"][0]]
 
 
 @jit
 def _finish(path: Any, samples: Any) -> None:
-    finish_path(path[0], samples)
+    finish_path(path, samples, 0)
 
 
 @jit
@@ -59,7 +73,7 @@ def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
     slope differs from the next two, as far as the run allows.
     """
     lags = summary.shape[1]
-    if lags == 0:
+    if lags == 0 or summary[COUNT, 0] < MIN_SLOPE_INCREMENTS:
         return np.nan, np.nan, 0
     last = 0
     while last + 1 < lags and summary[COUNT, last + 1] >= MIN_SLOPE_INCREMENTS:
@@ -79,57 +93,79 @@ def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
 
 
 @step
-def extend_path(path: Any, samples: Any, ends: Any, prices: Any, count: int) -> None:
-    """Sample a step function that holds `prices[i]` until just before `ends[i]`."""
-    filled, spacing = path.filled, path.spacing
-    due = filled * spacing
-    if count == 0 or due >= ends[count - 1]:
-        return
-    for i in range(count):
-        while due < ends[i]:
-            samples[uint64(filled)] = prices[i]
-            filled, due = filled + 1, due + spacing
-            if filled == samples.size:
-                path.filled = filled
-                _double_lag(path, samples)
-                filled, spacing = path.filled, path.spacing
-                due = filled * spacing
-    path.filled = filled
+def extend_path(paths: Any, samples: Any, which: Any, ends: Any, prices: Any, count: int) -> None:
+    """Sample a step function that holds `prices[i]` half ticks until just before `ends[i]`."""
+    path = paths[which]
+    while count and path.filled * path.spacing < ends[count - 1]:
+        filled, full, per_lag = path.filled, path.capacity + 1.0, 1 / path.spacing
+        for i in range(count):
+            # A whole vector is written even if no sample is due; later prices overwrite it.
+            price, due = splat(prices[i] / 2), int(np.ceil(min(ends[i] * per_lag, full)))
+            store(samples[which], filled, price)
+            while filled + WIDTH < due:
+                filled += WIDTH
+                store(samples[which], filled, price)
+            filled = select(filled < due, due, filled)
+        path.filled = filled
+        if filled == full:
+            _double_lag(path, samples[which], samples[-1])
 
 
 @step
-def finish_path(path: Any, samples: Any) -> None:
-    while path.filled > MIN_INCREMENTS:
-        _double_lag(path, samples)
+def finish_path(paths: Any, samples: Any, which: int) -> None:
+    while paths[which].filled > MIN_INCREMENTS:
+        _double_lag(paths[which], samples[which], samples[-1])
 
 
 @step
-def _double_lag(path: Any, samples: Any) -> None:
+def _double_lag(path: Any, samples: Any, increments: Any) -> None:
     if path.lags < MAX_LAGS:
-        _summarise(path, samples)
+        _summarise(path, samples, increments)
         path.lags += 1
     path.filled, path.spacing = (path.filled + 1) // 2, 2 * path.spacing
     for i in range(path.filled):
-        samples[i] = samples[2 * i]
+        samples[uint64(i)] = samples[uint64(2 * i)]
 
 
 @inline
-def _summarise(path: Any, samples: Any) -> None:
-    n = path.filled - 1
+def _sums_of_products(samples: Any, increments: Any, n: int) -> tuple[float, ...]:
+    """Over the increments less their mean. They are copied between zeros, which add nothing."""
     mean = (samples[n] - samples[0]) / n
-    squares = fourths = square_pairs = products = 0.0
-    term_squares = term_pairs = 0.0
-    previous = previous_term = earlier_term = 0.0
-    for i in range(n):
-        increment = samples[i + 1] - samples[i] - mean
-        square, product = increment * increment, increment * previous
+    store(increments, 0, splat(0.0))
+    for i in range(0, n, WIDTH):
+        store(increments, WIDTH + i, load(samples, i + 1) - load(samples, i) - splat(mean))
+    store(increments, WIDTH + n, splat(0.0))
+    squares = fourths = square_pairs = products = term_squares = term_pairs = splat(0.0)
+    for i in range(WIDTH, WIDTH + n, WIDTH):
+        a, b = load(increments, i), load(increments, i - 1)
+        c, d = load(increments, i - 2), load(increments, i - 3)
+        square, product = a * a, a * b
         squares, fourths, products = squares + square, fourths + square * square, products + product
         square_pairs += product * product
         # The slope is the mean of these terms, which are correlated up to two apart.
-        term = square + 2 * product
+        term = square + product + product
         term_squares += term * term
-        term_pairs += term * (previous_term + earlier_term)
-        previous, previous_term, earlier_term = increment, term, previous_term
+        term_pairs += term * (b * (b + c + c) + c * (c + d + d))
+    return (
+        _total(squares),
+        _total(fourths),
+        _total(square_pairs),
+        _total(products),
+        _total(term_squares),
+        _total(term_pairs),
+    )
+
+
+@inline
+def _total(vector: Any) -> float:
+    return float(last_lane(running_sum(vector)))
+
+
+@inline
+def _summarise(path: Any, samples: Any, increments: Any) -> None:
+    n = path.filled - 1
+    sums = _sums_of_products(samples, increments, n)
+    squares, fourths, square_pairs, products, term_squares, term_pairs = sums
     summary, lag, h = path.summary, path.lags, path.spacing
     summary[COUNT, lag] = n
     summary[SIGNATURE, lag] = squares / (n - 1) / h

@@ -40,11 +40,12 @@ def _with_error(name: str, variable: Variable) -> dict[str, Variable]:
 
 
 def _by_lag(units: str, meaning: str) -> Variable:
-    return Variable(("lag",), units, meaning, "float32")
+    # Seconds can take any scale, which single precision might not hold.
+    return Variable(("lag",), units, meaning, "float64" if units.endswith("s") else "float32")
 
 
 def _by_window(units: str, meaning: str) -> Variable:
-    return Variable(("window",), units, meaning, "float32")
+    return Variable(("window",), units, meaning)
 
 
 PRICE_VARIABLES = {

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core import event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,12 +34,21 @@ def jit(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It cannot allocate, and only compiled code can call it."""
-    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))
+    # Left unset, `forceinline` would be inherited from the caller.
+    return cast(Function, numba.njit(forceinline=False, **_STEP_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A `step` that is merged into its callers."""
     return cast(Function, numba.njit(forceinline=True, **_STEP_OPTIONS)(function))
+
+
+def _type_keep_separate(_: Any) -> Any:
+    return numba.void(), lambda _, builder, *__: builder.function.attributes.add("noinline")
+
+
+# Called in a step, this keeps it out of its callers, so that its loop has the registers to itself.
+keep_separate = intrinsic(_type_keep_separate)
 
 
 @functools.cache
@@ -74,8 +84,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
+        if not _Announcer.announced:
+            _Announcer.announced = True
             print("Compiling the kernel (once per installation)...", file=sys.stderr, flush=True)
 
     def on_end(self, _: Any) -> None:

@@ -10,8 +10,12 @@ import numpy as np
 from numpy import uint64
 
 from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.vectors import select
 
 LANES = 32  # generators run side by side, so that the compiler can use vector instructions
+
+# Words in bulk come from the lanes; the few that a rejection needs come from the spare.
+GENERATOR = np.dtype([("lanes", "u8", 4 * LANES), ("spare", "u8", 4)], align=True)
 
 _LAYERS = 256
 _TAIL_START, _LAYER_AREA = 3.6541528853610088, 0.004928673233974658
@@ -59,48 +63,84 @@ def unit_interval(word: Any) -> float:
 
 
 @inline
-def uniform(generator: Any) -> float:
-    return unit_interval(_advance(generator, 0, 1))
+def uniform(spare: Any) -> float:
+    return unit_interval(_advance(spare, 0, 1))
 
 
 @step
-def normal_tail(generator: Any, start: float) -> float:
+def normal_tail(spare: Any, start: float) -> float:
     """A standard normal given that it exceeds `start` > 0 (Marsaglia 1964)."""
     while True:
-        excess = -math.log(uniform(generator)) / start
-        if -2 * math.log(uniform(generator)) > excess * excess:
+        excess = -math.log(uniform(spare)) / start
+        if -2 * math.log(uniform(spare)) > excess * excess:
             return start + excess
 
 
 @inline
-def normal(generator: Any) -> float:
-    """The ziggurat method (Marsaglia and Tsang 2000)."""
-    while True:
-        word = _advance(generator, 0, 1)
-        layer = word & uint64(_LAYERS - 1)
-        x: float = (2 * unit_interval(word) - 1) * _EDGES[layer]
-        if abs(x) < _EDGES[layer + uint64(1)]:
-            return x
-        if layer == 0:
-            return math.copysign(normal_tail(generator, _TAIL_START), x)
-        low, high = _HEIGHTS[layer], _HEIGHTS[layer + uint64(1)]
-        if low + uniform(generator) * (high - low) < math.exp(-x * x / 2):
-            return x
+def _ziggurat_point(word: Any) -> tuple[float, Any]:
+    layer = word & uint64(_LAYERS - 1)
+    return (float(np.int64(word) >> 11) + 0.5) * 2.0**-52 * _EDGES[layer], layer
 
 
 @inline
-def gamma(generator: Any, count: int) -> float:
-    """The sum of `count` >= 1 unit exponentials (Marsaglia and Tsang 2000)."""
-    if count == 1:
-        return -math.log(uniform(generator))
-    d = count - 1 / 3
-    c = 1 / math.sqrt(9 * d)
+def _normal_from(word: Any, spare: Any) -> float:
+    """The ziggurat method (Marsaglia and Tsang 2000)."""
+    x, layer = _ziggurat_point(word)
+    return x if abs(x) < _EDGES[layer + uint64(1)] else _normal_past_edge(x, layer, spare)
+
+
+@step
+def _normal_past_edge(x: float, layer: Any, spare: Any) -> float:
+    while abs(x) >= _EDGES[layer + uint64(1)]:
+        if layer == 0:
+            return math.copysign(normal_tail(spare, _TAIL_START), x)
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer + uint64(1)]
+        if low + uniform(spare) * (high - low) < math.exp(-x * x / 2):
+            break
+        x, layer = _ziggurat_point(_advance(spare, 0, 1))
+    return x
+
+
+@step
+def normal(spare: Any) -> float:
+    return _normal_from(_advance(spare, 0, 1), spare)
+
+
+@step
+def gamma(spare: Any, shape: float) -> float:
+    """The sum of `shape` >= 1 unit exponentials (Marsaglia and Tsang 2000)."""
+    return _gamma_from(shape, normal(spare), uniform(spare), spare)
+
+
+@step
+def _gamma_from(shape: float, x: float, u: float, spare: Any) -> float:
+    d = shape - 1 / 3
     while True:
-        x = normal(generator)
-        root = 1 + c * x
-        if root > 0:
-            v, u = root * root * root, uniform(generator)
-            if u < 1 - 0.0331 * (x * x) * (x * x):
-                return d * v
-            if math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
-                return d * v
+        root = 1 + x / math.sqrt(9 * d)
+        v = root * root * root
+        if root > 0 and math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+            return d * v
+        x, u = normal(spare), uniform(spare)
+
+
+@inline
+def fill_gammas(generator: Any, shapes: Any, count: int, words: Any, xs: Any, out: Any) -> None:
+    """As `gamma`, for each shape. `words` and `xs` are room to work in.
+
+    With `t = x / sqrt(9d)`, the logarithm of the chance to accept is `-3d` times the integral of
+    `s^3 / (1 + s)` from 0 to `t`. Bounding that settles nearly all draws without a logarithm.
+    """
+    fill_words(generator.lanes, words, count)
+    for i in range(count):
+        xs[i] = _normal_from(words[i], generator.spare)
+    fill_words(generator.lanes, words, count)
+    for i in range(count):
+        d = shapes[i] - 1 / 3
+        t = xs[i] / math.sqrt(9 * d)
+        root, slack = 1 + t, 1 - unit_interval(words[i])
+        accepted = 0.75 * d * (t * t) * (t * t) < slack * select(root < 1, root, 1.0)
+        out[i] = select(accepted, d * (root * root * root), -1.0)
+    for i in range(count):
+        if out[i] < 0:
+            u = unit_interval(words[i])
+            out[i] = _gamma_from(float(shapes[i]), xs[i], u, generator.spare)

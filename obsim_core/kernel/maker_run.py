@@ -10,13 +10,13 @@ from obsim_core.kernel.recorder import (
     absorb_log,
     end_stretch,
     is_tracing,
-    log_trade,
+    log_order,
     pass_checkpoint,
     trace_event,
 )
 from obsim_core.variables import WINDOWS
 
-SEED_WORDS = 4
+SEED_BYTES = 32
 SPREAD = 1
 
 
@@ -25,30 +25,30 @@ def advance_maker(
     buy_rate: float, sell_rate: float, u: float, generator: Any, recorder: Recorder, blocks: int
 ) -> int:
     """Simulate up to `blocks` blocks, and say why it stopped."""
-    log, rate = recorder.log[0], buy_rate + sell_rate
+    log, wait = recorder.log[0], 1 / (buy_rate + sell_rate)
     while log.passed <= WINDOWS:
         remaining = log.checkpoints[log.passed] - log.events
         if remaining == 0:
-            pass_checkpoint(recorder, rate, SPREAD)
+            pass_checkpoint(recorder, SPREAD)
         elif blocks == 0:
             return layout.PAUSED
         else:
             blocks -= 1
-            _trade(buy_rate / rate, rate, u, generator, log, recorder.trace, min(BLOCK, remaining))
+            _trade(buy_rate * wait, wait, u, generator, log, recorder.trace, min(BLOCK, remaining))
             absorb_log(recorder)
     return layout.FINISHED
 
 
 @step
 def _trade(
-    buy_share: float, rate: float, u: float, generator: Any, log: Any, trace: Any, count: int
+    buy_share: float, wait: float, u: float, generator: Any, log: Any, trace: Any, count: int
 ) -> None:
     for _ in range(count):
         side = int(uniform(generator) >= buy_share)
         log.steps, log.events = log.steps + 1, log.events + 1
-        log.counts[side] += log.passed > 0
-        end_stretch(log, rate, SPREAD)
-        log_trade(log, side, SPREAD)
-        log.mid += (1 - 2 * side) * (uniform(generator) < u)
+        log.counts[side] += 1
+        log_order(log, side)
+        end_stretch(log, wait, SPREAD)
+        log.mid += (2 - 4 * side) * (uniform(generator) < u)
         if is_tracing(log):
-            trace_event(log, trace, side, 1, 1.0, 1.0, SPREAD)
+            trace_event(log, trace, side, 1, 1, 1, SPREAD)

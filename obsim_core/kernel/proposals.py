@@ -1,8 +1,12 @@
-"""The table of proposals, and the caps that make its total rate independent of the book.
+"""Tables of proposals, whose total rate holds until the spread or a cap changes.
 
 Under proportional cancellation, a cell proposes cancellations at `cancel_rate * cap` and accepts
-each with probability `shares / cap`. That is exact for any cap at or above the queue. Caps rise
-when a queue passes them and sink at regular reviews, so they only decide the speed.
+each with probability `shares / cap`. That is exact for any cap at or above the queue. Levels
+inside the spread are empty and need propose none, so each spread has a table, built when needed.
+
+A table has slots of equal rate, and the lowest bits of a word pick one. An outcome gets its rate
+rounded up to whole slots. The word's other bits thin that back to the true rate, so probabilities
+keep the full precision of the word.
 """
 
 from typing import Any
@@ -10,131 +14,130 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from obsim_core.kernel.alias import build_alias
 from obsim_core.kernel.compile import inline, step
 from obsim_core.kernel.layout import (
-    CANCEL_RATE,
-    CAP,
-    CEILING,
-    FLOOR,
-    LIMIT_RATE,
-    SHARES,
-    VOLUME_LIMIT,
-    Book,
+    IDLE_LEVEL,
+    MAX_OUTCOMES,
+    MAX_SLOTS,
 )
+from obsim_core.kernel.tally import increment
+from obsim_core.kernel.vectors import select
 from obsim_core.order_book import CANCEL, LIMIT, MARKET
 
-# These tune the speed alone, but changing one changes the random stream.
-CAP_HEADROOM, CAP_DECAY = 1.12, 0.85
-REVIEW_STEPS_PER_COLUMN = 512
-DIRECT_COST, DIRECT_COST_PER_LEVEL = 5.0, 0.1  # of one event, in thinned steps
+_MAX_TABLES = 16  # past this, neighbouring spreads share one; the empty frame always has its own
+_SLOTS_PER_OUTCOME = 24  # if there is room; rounding up wastes one
+_WHOLE_SLOT = 2.0**64 * (1 - 2.0**-52)  # so that rounding cannot wrap a word
 
 
-def table_columns(K: int) -> int:
-    """A power of two, so that the top bits of a word pick the column."""
-    return 1 << (4 * K + 1).bit_length()
+def plan_tables(book: Any) -> None:
+    K = int(book["K"])
+    outcomes = 4 * K + 3
+    slots = min(1 << (_SLOTS_PER_OUTCOME * outcomes).bit_length(), MAX_SLOTS // 2)
+    fitting = max(1, min(MAX_SLOTS // slots, MAX_OUTCOMES // outcomes) - 1)
+    numbers = np.arange(K + 1) * min(K, _MAX_TABLES, fitting) * book["proportional"] // K
+    book["slot_count"], book["table_starts"][: K + 1] = slots, numbers * slots
+    book["table_leaders"][: K + 1] = numbers.searchsorted(numbers)
 
 
 @inline
-def look_up(table: Any, column_shift: Any, word: Any) -> tuple[Any, float]:
-    """The row of the table that a word picks, and the word's place within its column."""
-    first = (word >> column_shift) * uint64(2)
-    offset = word & ((uint64(1) << column_shift) - uint64(1))
-    return first + uint64(offset >= table[first].cut), float(np.int64(offset))
+def most_outcomes(book: Any) -> int:
+    """Of one table: with the two market flows, and one that is always rejected."""
+    return int(4 * book.K + 3)
+
+
+@inline
+def look_up(book: Any, table_start: Any, slot_mask: Any, word: Any) -> Any:
+    return uint64(book.slots[table_start + (word & slot_mask)])
+
+
+@inline
+def is_accepted(book: Any, outcome: Any, word: Any, shares: int) -> bool:
+    return bool(word < book.bases[outcome] + uint64(shares) * book.slopes[outcome])
 
 
 @step
-def review_is_due(book: Book, steps: int) -> bool:
-    state = book.state[0]
-    period = REVIEW_STEPS_PER_COLUMN * book.weights.size
-    return bool(state.proportional and steps - state.review_step >= period)
+def reset_tables(book: Any) -> None:
+    """After the caps have changed: find each table's total rate, and forget the rest."""
+    asks, bids = book.origins[0], book.origins[1]
+    rate = book.market_rates[0] + book.market_rates[1]
+    for level in range(book.K):
+        rate += book.limit_rates[uint64(asks + level)] + book.limit_rates[uint64(bids + level)]
+    rounding, lowest = book.slot_count / (book.slot_count - most_outcomes(book)), book.K
+    for best in range(book.K, -1, -1):
+        while lowest > book.table_leaders[uint64(best)]:
+            lowest -= 1
+            rate += _cancel_bound(book, asks + lowest) + _cancel_bound(book, bids + lowest)
+        book.table_rates[uint64(best)], book.table_waits[uint64(best)] = rate * rounding, 0
+    book.outcomes = 0
+
+
+@inline
+def require_table(book: Any, best: int) -> None:
+    if book.table_waits[uint64(best)] == 0:
+        _build_table(book, best)
+
+
+@inline
+def aim_market_orders(book: Any, table_level: int) -> None:
+    """Point a table's market orders at the best quotes."""
+    buy = book.table_markets[uint64(table_level)]
+    level = select(book.best < book.K, book.best, IDLE_LEVEL)
+    book.cells[buy], book.cells[buy + uint64(1)] = book.origins[0] + level, book.origins[1] + level
+
+
+@inline
+def _cancel_bound(book: Any, cell: int) -> float:
+    cap = book.caps[uint64(cell)] if book.proportional else 1
+    return float(book.cancel_rates[uint64(cell)] * cap)
 
 
 @step
-def review(book: Book, log: Any) -> None:
-    """Lower the caps, and take the sampler that would have been faster since the last review."""
-    state = book.state[0]
-    event_rate = (log.events - state.review_event) / (state.review_time + state.now)
-    proposal_rate = _fit_caps(book, CAP_DECAY) + _fixed_rate(book)
-    state.direct = proposal_rate > event_rate * (DIRECT_COST + DIRECT_COST_PER_LEVEL * state.K)
-    state.review_step, state.review_event, state.review_time = log.steps, log.events, -state.now
-    _build_table(book)
+def _build_table(book: Any, best: int) -> None:
+    leader = book.table_leaders[best]
+    if book.table_waits[leader] == 0:
+        book.table_waits[leader] = 1 / book.table_rates[leader]
+        _fill_slots(book, leader)
+    book.table_waits[best] = book.table_waits[leader]
+    book.table_markets[best] = book.table_markets[leader]
 
 
-@step
-def cover_queues(book: Book) -> None:
-    """Raise the caps that a queue has passed."""
-    _fit_caps(book, 1.0)
-    if not book.state[0].direct:
-        _build_table(book)
-
-
-@step
-def _fixed_rate(book: Book) -> float:
-    state = book.state[0]
-    rate: float = state.market_rates[0] + state.market_rates[1]
-    for cell in range(2 * state.K):
-        rate += book.cells[LIMIT_RATE, cell]
-    return rate
-
-
-@step
-def _fit_caps(book: Book, decay: float) -> float:
-    """Set the caps and the bounds of every cell; return the cancel rate of a book at its caps."""
-    state, cells = book.state[0], book.cells
-    rate = 0.0
+@inline
+def _fill_slots(book: Any, leader: int) -> None:
+    slot = start = int(np.int64(book.table_starts[leader]))
+    per_rate = book.slot_count * book.table_waits[leader]
+    book.table_markets[leader] = book.outcomes
+    for side in range(2):  # `aim_market_orders` gives these their cells
+        needed = book.market_rates[side] * per_rate
+        given = int(np.ceil(needed))
+        _add_outcome(book, slot, given, 2 * MARKET + side, 0, needed / max(given, 1))
+        slot += given
     for side in range(2):
-        band, first, end = 0, side * state.K, (side + 1) * state.K
-        while first < end:
-            last = min(end, side * state.K + 2**band)
-            cap = np.floor(state.band_caps[side, band] * decay)
-            for cell in range(first, last):
-                if cells[CANCEL_RATE, cell] > 0 and cells[SHARES, cell] > cap:
-                    cap = min(np.floor(cells[SHARES, cell] * CAP_HEADROOM), VOLUME_LIMIT)
-            state.band_caps[side, band] = cap
-            for cell in range(first, last):
-                capped = state.proportional and cells[CANCEL_RATE, cell] > 0
-                cells[CAP, cell] = cap if capped else VOLUME_LIMIT
-                rate += cells[CANCEL_RATE, cell] * cap
-                depth = cell - side * state.K - state.best
-                cells[FLOOR, cell] = 1 if depth == 0 else 0
-                cells[CEILING, cell] = 0 if depth < 0 else cells[CAP, cell]
-            band, first = band + 1, last
-    return rate
-
-
-@step
-def _build_table(book: Book) -> None:
-    """Outcomes are the 2K limit cells, the 2K cancel cells, and the two market flows."""
-    state, cells, weights, partners = book.state[0], book.cells, book.weights, book.indices[0]
-    size = 2 * state.K
-    for outcome in range(weights.size):
-        weights[outcome] = 0
-    for cell in range(size):
-        weights[cell] = cells[LIMIT_RATE, cell]
-        if not state.direct:
-            cap = cells[CAP, cell] if state.proportional else 1.0
-            weights[size + cell] = cells[CANCEL_RATE, cell] * cap
-    weights[2 * size], weights[2 * size + 1] = state.market_rates[0], state.market_rates[1]
-    state.table_rate = build_alias(weights, partners, book.indices[1])
-    width = float(uint64(1) << state.column_shift)
-    for column in range(weights.size):
-        cut = np.floor(min(weights[column], 1.0) * width)
-        book.table[2 * column].cut = uint64(cut)
-        _describe(state, cells, book.table[2 * column], column, 0.0, cut)
-        _describe(state, cells, book.table[2 * column + 1], partners[column], cut, width)
+        origin = book.origins[side]
+        for cell in range(origin, origin + book.K):
+            slot = _add(book, slot, 2 * LIMIT + side, cell, book.limit_rates[cell] * per_rate)
+        for cell in range(origin + leader, origin + book.K):
+            slot = _add(book, slot, 2 * CANCEL + side, cell, _cancel_bound(book, cell) * per_rate)
+    rest = start + book.slot_count - slot
+    _add_outcome(book, slot, rest, 2 * LIMIT, book.origins[0] + IDLE_LEVEL, 0.0)
 
 
 @inline
-def _describe(state: Any, cells: Any, proposal: Any, outcome: int, low: float, high: float) -> None:
-    size = 2 * state.K
-    proposal.base, proposal.slope = np.inf, 0.0
-    if outcome >= 2 * size:
-        proposal.cell, proposal.flow = size, 2 * MARKET + outcome % 2
-    elif outcome < size:
-        proposal.cell, proposal.flow = outcome, 2 * LIMIT + (outcome >= state.K)
-    else:
-        cell = outcome - size
-        proposal.cell, proposal.flow = cell, 2 * CANCEL + (cell >= state.K)
-        if state.proportional:
-            proposal.base, proposal.slope = low, (high - low) / max(cells[CAP, cell], 1.0)
+def _add(book: Any, slot: int, flow: int, cell: int, needed: float) -> int:
+    given = int(np.ceil(needed))
+    if given:
+        _add_outcome(book, slot, given, flow, cell, needed / given)
+    return slot + given
+
+
+@step
+def _add_outcome(book: Any, slot: int, slots: int, flow: int, cell: int, kept: float) -> None:
+    outcome = uint64(book.outcomes)
+    book.outcomes, book.outcomes_built = book.outcomes + 1, book.outcomes_built + 1
+    for i in range(uint64(slot), uint64(slot + slots)):
+        book.slots[i] = outcome
+    book.cells[outcome], book.factors[outcome] = cell, book.kind_factors[uint64(flow >> 1)]
+    book.flows[outcome], book.increments[outcome] = flow, increment(flow)
+    base, slope = uint64(kept * _WHOLE_SLOT), uint64(0)
+    if book.proportional and flow >> 1 == CANCEL:
+        base, slope = uint64(0), uint64(kept * _WHOLE_SLOT / book.caps[uint64(cell)])
+    book.bases[outcome], book.slopes[outcome] = base, slope

@@ -1,7 +1,6 @@
-"""Order sizes, drawn ahead of the events that use them.
+"""Lognormal order sizes, from an alias table of their rounded law.
 
-A lognormal size comes from an alias table of its rounded law. The table's last outcome stands for
-all larger sizes, which are then drawn from the normal tail, so nothing is cut off.
+Outcome 0 stands for all sizes past the table. Those come from the normal tail, so none is cut off.
 """
 
 import functools
@@ -12,75 +11,62 @@ import numpy as np
 from numpy import uint64
 
 from obsim_core.kernel.alias import build_alias
-from obsim_core.kernel.compile import jit, step
-from obsim_core.kernel.draws import fill_words, normal, normal_tail
-from obsim_core.kernel.layout import BLOCK, SIZE_BITS, SIZE_LAW, SIZE_OUTCOMES
-from obsim_core.order_book import LIMIT, Lognormal
+from obsim_core.kernel.compile import inline, jit, step
+from obsim_core.kernel.draws import normal, normal_tail
+from obsim_core.kernel.vectors import select
+from obsim_core.order_book import Lognormal
+
+_BITS = 10
+_OUTCOMES = 2**_BITS
+
+# A column has the share that it keeps in its upper bits, and its other outcome in the lower.
+_LAWS = np.dtype([("v", "f8", 3), ("s", "f8", 3), ("columns", "u8", (3, _OUTCOMES))], align=True)
+
+
+def fixed_size(size: int | Lognormal) -> int | None:
+    if not isinstance(size, Lognormal):
+        return size
+    return max(1, math.floor(math.exp(size.v) + 0.5)) if size.s == 0 else None
 
 
 @functools.lru_cache(maxsize=64)
 def size_laws(sizes: tuple[int | Lognormal, ...]) -> Any:
-    """One record for each kind of order."""
-    laws = np.zeros(len(sizes), SIZE_LAW)
-    for law, size in zip(laws, sizes, strict=True):
-        if not isinstance(size, Lognormal):
-            law["fixed"] = size
-        elif size.s == 0:
-            law["fixed"] = max(1, math.floor(math.exp(size.v) + 0.5))
-        else:
-            law["v"], law["s"] = size.v, size.s
-            _tabulate(size.v, size.s, law["cuts"], law["partners"])
+    """The laws by kind of order. That of a fixed size always gives 1."""
+    laws = np.zeros(1, _LAWS)
+    laws["columns"] = 1
+    for kind, size in enumerate(sizes):
+        if isinstance(size, Lognormal) and size.s > 0:
+            laws["v"][0, kind], laws["s"][0, kind] = size.v, size.s
+            _tabulate(size.v, size.s, laws["columns"][0, kind])
     return laws
 
 
 @jit
-def _tabulate(v: float, s: float, cuts: Any, partners: Any) -> None:
-    weights, above = np.empty(SIZE_OUTCOMES), 1.0
-    for size in range(1, SIZE_OUTCOMES):
+def _tabulate(v: float, s: float, columns: Any) -> None:
+    weights, above = np.empty(_OUTCOMES), 1.0
+    for size in range(1, _OUTCOMES):
         beyond = math.erfc((math.log(size + 0.5) - v) / s / math.sqrt(2)) / 2
-        weights[size - 1], above = above - beyond, beyond
-    weights[-1] = above
-    build_alias(weights, partners, np.empty(SIZE_OUTCOMES, np.int64))
-    for column in range(SIZE_OUTCOMES):
-        cuts[column] = uint64(weights[column] * 2.0 ** (64 - SIZE_BITS))
+        weights[size], above = above - beyond, beyond
+    weights[0] = above
+    partners = np.empty(_OUTCOMES, np.int64)
+    build_alias(weights, partners, np.empty(_OUTCOMES, np.int64))
+    for column in range(_OUTCOMES):
+        kept = min(int(max(weights[column], 0.0) * 2.0 ** (64 - _BITS)), 2 ** (64 - _BITS) - 1)
+        columns[column] = uint64(kept) << uint64(_BITS) | uint64(partners[column])
+
+
+@inline
+def draw_size(laws: Any, kind: int, word: Any, spare: Any) -> int:
+    lower = uint64(_OUTCOMES - 1)
+    column = laws.columns[uint64(kind), word & lower]
+    size = select(word | lower < column, word, column) & lower
+    return int(np.int64(size)) if size else _draw_large(laws.v[kind], laws.s[kind], spare)
 
 
 @step
-def refill_sizes(draws: Any, laws: Any, counts: Any, first_time: bool) -> None:
-    """Count the sizes that each flow has used, and replace them. Removals are negative."""
-    for flow in range(6):
-        law, start = laws[flow // 2], flow * BLOCK
-        sign = 1.0 if flow // 2 == LIMIT else -1.0
-        used = BLOCK if first_time else np.int64(draws.cursors[flow]) - start
-        if not first_time:
-            counts[flow] += used
-        draws.cursors[flow] = start
-        if law.fixed == 0:
-            _draw_lognormal(draws, law, sign, start, used)
-        elif first_time:
-            for i in range(start, start + BLOCK):
-                draws.sizes[uint64(i)] = sign * law.fixed
-
-
-@step
-def _draw_lognormal(draws: Any, law: Any, sign: float, start: int, count: int) -> None:
-    fill_words(draws.lanes, draws.size_words, count)
-    for i in range(count):
-        word = draws.size_words[i]
-        column = word >> uint64(64 - SIZE_BITS)
-        partner = uint64(law.partners[column])
-        # Masks instead of a branch, which would be mispredicted half the time.
-        kept = uint64(0) - uint64(word & uint64(2 ** (64 - SIZE_BITS) - 1) < law.cuts[column])
-        size = float(np.int64(partner ^ ((partner ^ column) & kept)) + 1)
-        if size == SIZE_OUTCOMES:
-            size = _draw_large(draws.generator, law)
-        draws.sizes[uint64(start + i)] = sign * size
-
-
-@step
-def _draw_large(generator: Any, law: Any) -> float:
-    start = (math.log(SIZE_OUTCOMES - 0.5) - law.v) / law.s
-    z = normal_tail(generator, start) if start > 1 else normal(generator)
+def _draw_large(v: float, s: float, spare: Any) -> int:
+    start = (math.log(_OUTCOMES - 0.5) - v) / s
+    z = normal_tail(spare, start) if start > 1 else normal(spare)
     while z < start:
-        z = normal(generator)
-    return float(np.floor(math.exp(law.v + law.s * z) + 0.5))
+        z = normal(spare)
+    return int(min(math.exp(v + s * z) + 0.5, 2.0**62))  # far past any volume

@@ -6,7 +6,7 @@ import numpy as np
 
 from obsim_core.families import Progress, Results, Simulator
 from obsim_core.kernel.compile import compiling
-from obsim_core.kernel.maker_run import SEED_WORDS, SPREAD, advance_maker
+from obsim_core.kernel.maker_run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.market_maker import MarketMaker
 from obsim_core.runs import Run, model_digest
@@ -31,16 +31,24 @@ def _simulate(
     trace: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    words = prices.seed_words(model_digest(model.identity()), run, replicate, "run", SEED_WORDS)
+    seed, time_seed = prices.seeds(
+        model_digest(model.identity()), run, replicate, "run", SEED_BYTES
+    )
     unit = prices.time_unit(model.fixed_rate)
-    recorder = new_recorder(words[SEED_WORDS:], run.events, run.burn_in_for(0), SPREAD, unit, trace)
+    recorder = new_recorder(time_seed, run.events, run.burn_in_for(0), SPREAD, unit, trace)
     buy_rate, sell_rate = model.market_rates
     advance = functools.partial(
-        advance_maker, buy_rate, sell_rate, model.u, words[:SEED_WORDS], recorder
+        advance_maker,
+        buy_rate,
+        sell_rate,
+        model.u,
+        np.frombuffer(seed, "<u8").astype(np.uint64),
+        recorder,
     )
     prices.drive(advance, recorder, progress)
     one_order_at_each_quote = np.ones((2, 1))
     results = prices.price_results(recorder, run, unit) | {"mean_depth": one_order_at_each_quote}
+    results["spread_law"] = results["spread_law"][:SPREAD]  # the frame never empties
     if trace:
         results |= prices.trace_results(recorder) | {"start_depth": one_order_at_each_quote}
     return results

@@ -12,30 +12,32 @@ from typing import Any
 import numpy as np
 
 from obsim_core.families import Progress, Results, Simulator, wall_gaps, wall_run
-from obsim_core.kernel.book_run import SEED_WORDS, advance_book, new_book, new_draws
+from obsim_core.kernel.book_memory import frame, new_book
+from obsim_core.kernel.book_run import advance_book
 from obsim_core.kernel.compile import compiling
-from obsim_core.kernel.layout import Book, Recorder
+from obsim_core.kernel.draws import GENERATOR
+from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.kernel.sizes import size_laws
 from obsim_core.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
 
-_WALL_SHARES = 2.0**52
+_WALL_SHARES = 2**51
 
 
 def simulator(model: OrderBook) -> Simulator:
     load()
-    return _BookSimulator(model)
+    return BookSimulator(model)
 
 
 @functools.cache
 def load() -> None:
     with compiling():
-        _BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
+        BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
 
 
-class _BookSimulator:
+class BookSimulator:
     def __init__(self, model: OrderBook) -> None:
         self.model = model
         self.digest = model_digest(model.identity())
@@ -47,52 +49,54 @@ class _BookSimulator:
     def __call__(
         self, run: Run, replicate: int, trace: bool = False, progress: Progress | None = None
     ) -> Results:
-        book = new_book(self.model)
-        recorder = self._simulate(book, run, replicate, "run", trace, progress)
-        windows = book.volumes[1:]
-        weights = windows["weight"]
+        start = [flow.start for flow in self.model.flows]
+        book, recorder = self._simulate(start, run, replicate, "run", trace, progress)
+        seconds = book["window_seconds"][1:]
         results = prices.price_results(recorder, run, self.time_unit)
-        results["mean_depth"] = book.depth_area.reshape(2, -1) / weights.sum()
-        results["window_time"] = weights.cumsum()
-        results["volume"] = windows["total"]
+        results["mean_depth"] = frame(book, "depth_areas") / seconds.sum()
+        results["window_time"] = seconds.cumsum()
+        results["volume"] = book["volumes"][1:].copy()  # a view would keep the whole book alive
         # A run of under 32 events leaves some windows empty.
-        results["mean_volume"] = windows["area"] / np.where(weights > 0, weights, np.nan)
-        results["wall_growth"], results["wall_growth_se"] = self._walls(run, replicate, progress)
+        results["mean_volume"] = book["volume_areas"][1:] / np.where(seconds > 0, seconds, np.nan)
         if trace:
-            results |= prices.trace_results(recorder) | {"start_depth": book.start.reshape(2, -1)}
+            results |= prices.trace_results(recorder) | {"start_depth": frame(book, "start").copy()}
+        results["wall_growth"], results["wall_growth_se"] = self._walls(run, replicate, progress)
         return results
 
     def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Any:
-        K, gaps = self.model.K, wall_gaps(self.model, run)
-        measured = np.full((2, 2, K if gaps else 1), np.nan)
+        gaps = wall_gaps(self.model, run)
+        measured = np.full((2, 2, self.model.K if gaps else 1), np.nan)
         for gap in gaps:
-            start = np.zeros((2, K))
-            start[:, gap - 1] = _WALL_SHARES
-            book = new_book(self.model, start)
-            self._simulate(book, wall_run(run, len(gaps)), replicate, f"gap {gap}", False, progress)
-            walls, seconds = book.volumes["largest"], book.volumes["weight"][1:]
-            if walls.min() < _WALL_SHARES / 2:
-                raise OverflowError("orders this large use up the walls. Set run.walls=false.")
-            for side, growth in enumerate((walls[1:] - walls[:-1]).T):
-                rate = growth.sum() / seconds.sum()
-                measured[:, side, gap - 1] = rate, prices.ratio_error(growth, seconds)
+            each = wall_run(run, len(gaps))
+            measured[:, :, gap - 1] = self.wall_growth(gap, each, replicate, progress)
         return measured
+
+    def wall_growth(self, gap: int, run: Run, replicate: int, progress: Progress | None) -> Any:
+        """In shares per second, by side; and below that, the standard errors."""
+        start = np.zeros((2, self.model.K), np.int64)
+        start[:, gap - 1] = _WALL_SHARES
+        book, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
+        walls, seconds = book["largest_queues"], book["window_seconds"][1:]
+        if walls.min() < _WALL_SHARES / 2:
+            raise OverflowError("orders this large use up the walls. Set run.walls=false.")
+        growth = (walls[1:] - walls[:-1]).T
+        return growth.sum(1) / seconds.sum(), [prices.ratio_error(each, seconds) for each in growth]
 
     def _simulate(
         self,
-        book: Book,
+        start: Any,
         run: Run,
         replicate: int,
         purpose: str,
         trace: bool,
         progress: Progress | None,
-    ) -> Recorder:
+    ) -> tuple[Any, Recorder]:
         K = self.model.K
-        words = prices.seed_words(self.digest, run, replicate, purpose, SEED_WORDS)
-        draws = new_draws(words[:SEED_WORDS])
-        recorder = new_recorder(
-            words[SEED_WORDS:], run.events, run.burn_in_for(K), K + 1, self.time_unit, trace
+        seed, time_seed = prices.seeds(self.digest, run, replicate, purpose, GENERATOR.itemsize)
+        books = new_book(self.model, seed, start, trace)
+        burn_in = run.burn_in_for(K)
+        recorder = new_recorder(time_seed, run.events, burn_in, K, self.time_unit, trace)
+        prices.drive(
+            functools.partial(advance_book, books, self.laws, recorder), recorder, progress
         )
-        advance = functools.partial(advance_book, book, draws, self.laws, recorder)
-        prices.drive(advance, recorder, progress)
-        return recorder
+        return books[0], recorder

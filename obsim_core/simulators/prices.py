@@ -10,9 +10,9 @@ from obsim_core import signature
 from obsim_core.families import Progress, Results
 from obsim_core.kernel import layout
 from obsim_core.kernel.layout import Recorder
+from obsim_core.kernel.recorder import SEED_BYTES
 from obsim_core.runs import Run, stream_bytes
 
-RECORDER_WORDS = 8
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
 
 _SIGNATURES = {
@@ -23,10 +23,10 @@ _SIGNATURES = {
 }
 
 
-def seed_words(digest: bytes, run: Run, replicate: int, purpose: str, count: int) -> Any:
-    """`count` words for a model's generators, then RECORDER_WORDS for the waiting times."""
-    material = stream_bytes(digest, run.seed, replicate, purpose, 8 * (count + RECORDER_WORDS))
-    return np.frombuffer(material, "<u8").astype(np.uint64)
+def seeds(digest: bytes, run: Run, replicate: int, purpose: str, size: int) -> tuple[bytes, bytes]:
+    """`size` bytes for a model's generators, and the seed of its recorder's."""
+    material = stream_bytes(digest, run.seed, replicate, purpose, size + SEED_BYTES)
+    return material[:size], material[size:]
 
 
 def time_unit(event_rate: float) -> float:
@@ -64,14 +64,14 @@ def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
     duration = float(log["time"])
     seconds, events, spread_areas = (
         log[name][1:] - log[name][:-1]
-        for name in ("window_times", "window_events", "window_spread_areas")
+        for name in ("window_times", "checkpoints", "window_spread_areas")
     )
     results = {
         "mean_spread": log["spread_area"] / duration,
         "mean_spread_se": ratio_error(spread_areas, seconds),
         "event_rate": run.events / duration,
         "event_rate_se": ratio_error(events, seconds),
-        "drift_time": (log["mid"] - log["start_mid"]) / duration,
+        "drift_time": (log["mid"] - log["start_mid"]) / 2 / duration,
         "duration": duration,
         "burn_in_events": log["checkpoints"][0],
         "trade_count": log["absorbed_trades"],
@@ -104,13 +104,13 @@ def _lag_results(paths: Any, run: Run, unit: float, duration: float) -> Results:
     ):
         summary = summaries[clock, :, : lags[clock]].copy()
         results[name], results[f"{name}_se"], index = signature.long_run_variance(summary, length)
-        results[f"{name}_lag"] = first_lag * 2**index if lags[clock] else math.nan
+        results[f"{name}_lag"] = math.nan if math.isnan(results[name]) else first_lag * 2**index
     return results
 
 
 def trace_results(recorder: Recorder) -> Results:
     log, rows = recorder.log[0], recorder.trace
-    bids = rows["mid"] - log["start_mid"] + (log["start_spread"] - rows["spread"]) / 2
+    bids = (rows["mid"] - log["start_mid"] + log["start_spread"] - rows["spread"]) // 2
     return {
         "time": rows["time"],
         "event_kind": rows["flow"] // 2,

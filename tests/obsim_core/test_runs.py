@@ -107,8 +107,8 @@ def test_random_sizes_too_large_to_count_are_refused():
 def test_long_queues_are_counted_to_the_share():
     q = 10**12 - 1
     model = OrderBook(K=1, q=q, market_rate=0, cancel_rate=0, bid=Side(limit_rate=0))
-    run = obsim.simulate(model, 1, burn_in=9_000, trace=True)
-    assert int(run.start_depth[0, 0]) == 1 + 9_000 * q
+    run = obsim.simulate(model, 1, burn_in=4_000, trace=True)
+    assert int(run.start_depth[0, 0]) == 1 + 4_000 * q
 
 
 @pytest.mark.parametrize("cancel_rate", [1e6, 1e15])

@@ -1,0 +1,50 @@
+"""Time averages of the queues, integrated lazily.
+
+A queue's integral up to `now` is `area + shares * now`, so a change only has to correct `area`.
+`now` adds up expected waits. That has the same mean as drawn waits would give, and less noise.
+"""
+
+from typing import Any
+
+from obsim_core.kernel.compile import inline, step
+
+_LONGEST_IN_WAITS = 2.0**26  # so that rounding costs a wait under a part in ten million
+
+
+@inline
+def change_queue(book: Any, cell: Any, before: int, after: int, now: float) -> None:
+    book.areas[cell] += (before - after) * now
+    book.shares[cell] = after
+
+
+@inline
+def keep_areas_precise(book: Any, wait: float, window: int) -> None:
+    """Call this before steps with the mean wait `wait`."""
+    book.shortest_wait = min(book.shortest_wait, wait)
+    if book.now + wait > book.shortest_wait * _LONGEST_IN_WAITS:
+        _settle_areas(book, window)
+        book.shortest_wait = wait
+
+
+@step
+def close_window(book: Any, window: int) -> None:
+    """Window 0 is the burn-in."""
+    _settle_areas(book, window)
+    for side in range(2):
+        for cell in range(book.origins[side], book.origins[side] + book.K):
+            shares = book.shares[cell]
+            book.volumes[window] += shares
+            book.largest_queues[window, side] = max(book.largest_queues[window, side], shares)
+            if window == 0:
+                book.start[cell], book.depth_areas[cell] = shares, 0
+
+
+@step
+def _settle_areas(book: Any, window: int) -> None:
+    for side in range(2):
+        for cell in range(book.origins[side], book.origins[side] + book.K):
+            area, book.areas[cell] = book.areas[cell] + book.shares[cell] * book.now, 0
+            book.volume_areas[window] += area
+            book.depth_areas[cell] += area
+    book.window_seconds[window] += book.now
+    book.now = 0
