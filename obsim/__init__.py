@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from obsim.paper import figures as figures
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
+    from obsim.stability import boundary as boundary
+    from obsim.stability import draw_maps as draw_maps
+    from obsim.stability import verdicts as verdicts
     from obsim.stores import export as export
     from obsim.stores import merge as merge
     from obsim.stores import open_store as open_store
@@ -60,6 +63,9 @@ _HOMES = {
     "replay": "obsim.stores",
     "status": "obsim.stores",
     "sweep": "obsim.stores",
+    "boundary": "obsim.stability",
+    "draw_maps": "obsim.stability",
+    "verdicts": "obsim.stability",
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",
 }

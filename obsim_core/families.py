@@ -8,6 +8,7 @@ from obsim_core.market_maker import MarketMaker
 from obsim_core.order_book import OrderBook
 from obsim_core.runs import Run
 from obsim_core.variables import BOOK_VARIABLES, PRICE_VARIABLES, WINDOWS, Variable
+from obsim_core.walls import deciding_gaps, has_walls
 
 Model: TypeAlias = OrderBook | MarketMaker
 Results: TypeAlias = dict[str, Any]
@@ -45,13 +46,11 @@ class Family(NamedTuple):
 
 
 def wall_gaps(model: OrderBook, run: Run) -> range:
-    """The gaps at which a run measures walls. With flat rates, K decides."""
-    if model.cancellation != "constant" or not run.walls:
-        return range(0)
-    return range(model.K if model.has_flat_rates else 1, model.K + 1)
+    """The gaps at which a run measures walls."""
+    return deciding_gaps(model) if run.walls and has_walls(model) else range(0)
 
 
-def wall_run(run: Run, gaps: int) -> Run:
+def wall_run(run: Run, gaps: int = 1) -> Run:
     """The gaps share as many events as the run itself has."""
     events = max(run.events // gaps, 1000)
     return Run(events=events, burn_in=events // 10, seed=run.seed)

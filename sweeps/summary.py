@@ -1,7 +1,7 @@
 """A store in a few lines of text."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -63,12 +63,13 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
             for each in (name, f"{name}_se")
         )
         columns[name] = list(map(show_estimate, *pooled(values, errors)))
-    lines = aligned([list(columns), *zip(*columns.values(), strict=True)])
+    lines = aligned(columns)
     if len(shown) < len(points):
         lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
     return lines
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.rjust, row, widths)) for row in rows]

@@ -1,9 +1,7 @@
 """Runs of the order book, and the wall measurement.
 
-Under constant cancellation a book diverges by building two walls: an ask queue and a bid queue at
-most K ticks apart, so that neither can push the other out of the frame. They can take far longer to
-form than any run lasts. So a run also starts from two bottomless walls with nothing between them,
-and measures how fast each one grows.
+Walls (see `obsim_core.walls`) can take far longer to form than any run lasts. So a run also starts
+from two bottomless walls with nothing between them, and measures how fast each one grows.
 """
 
 import functools
@@ -11,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from obsim_core.families import Progress, Results, Simulator, wall_gaps, wall_run
+from obsim_core.families import Progress, Results, wall_gaps, wall_run
 from obsim_core.kernel.book_memory import frame, new_book
 from obsim_core.kernel.book_run import advance_book
 from obsim_core.kernel.compile import compiling
@@ -26,7 +24,7 @@ from obsim_core.simulators import prices
 _WALL_SHARES = 2**51
 
 
-def simulator(model: OrderBook) -> Simulator:
+def simulator(model: OrderBook) -> "BookSimulator":
     load()
     return BookSimulator(model)
 

@@ -1,0 +1,1 @@
+"""Verdicts on stability and diffusion, and the maps that show them."""

@@ -1,0 +1,109 @@
+"""Everything that `obsim map` writes."""
+
+import collections
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from analysis import page
+from analysis.maps.panels import PANELS_PER_FIGURE, MapAxis, Panel, panels
+from analysis.maps.stability import UNSTABLE
+from analysis.maps.stability_map import draw_stability
+from analysis.maps.variance_map import colour_scale, draw_signatures, draw_variance
+from analysis.style import paper_style, save_figure
+from analysis.tables import to_table, write_csv
+from obsim_core.errors import show_value
+from obsim_core.replicates import show_estimate
+
+_MAX_FIGURES, _MAX_ROWS, _MAX_SIGNATURES = 20, 1000, 6
+
+_STABILITY = (
+    "Each cell is a grid point, judged from its runs and, under constant cancellation, from the "
+    "growth of two bottomless walls. The solid line is where the measured walls begin to grow: "
+    "past it the book diverges, and that it is stable short of it is a conjecture. The dashed line "
+    "is where the sufficient condition of Abergel and Jedidi ends. A line is left out where it "
+    "does not cross the grid."
+)
+_VARIANCE = (
+    "The long-run variance of the mid-price per second, where the price was found diffusive. Any "
+    "bars span two standard errors."
+)
+_SIGNATURES = (
+    "The variance of mid-price increments over their lag, with bands of two standard errors. A "
+    "diffusive price levels off above zero."
+)
+
+
+def write_report(
+    store: xr.Dataset, verdicts: xr.Dataset, axes: tuple[MapAxis, MapAxis], name: str, out: Path
+) -> None:
+    dims = tuple(map(str, verdicts["stability"].dims))
+    write_csv(to_table(verdicts, dims), out / "verdicts.csv")
+    shown = list(itertools.islice(panels(verdicts, *axes), _MAX_FIGURES * PANELS_PER_FIGURE + 1))
+    scale = colour_scale(verdicts)
+    blocks = [page.paragraph(line) for line in summary(verdicts)]
+    if len(shown) > _MAX_FIGURES * PANELS_PER_FIGURE:
+        shown.pop()
+        blocks.append(page.paragraph(f"The figures show the first {len(shown)} panels."))
+    with paper_style():
+        blocks += _figures(out, "stability", shown, draw_stability, _STABILITY)
+        blocks += _figures(out, "variance", shown, lambda p: draw_variance(p, scale), _VARIANCE)
+        _remove_earlier(out, "signatures")
+        if verdicts["stability"].size <= _MAX_SIGNATURES:
+            png = save_figure(draw_signatures(store, dims), out, "signatures")
+            blocks.append(page.figure(png, "Signature plots", _SIGNATURES))
+    blocks += [page.heading("Verdicts"), *_verdict_table(verdicts, dims)]
+    page.write_page(out, f"Stability and diffusion in {name}", blocks)
+
+
+def summary(verdicts: xr.Dataset) -> list[str]:
+    def counts(name: str) -> str:
+        answers = collections.Counter(verdicts[name].values.ravel().tolist())
+        return ", ".join(f"{count:,} {answer}" for answer, count in answers.most_common())
+
+    refuted = (verdicts["paper_condition"] == "true") & (verdicts["stability"] == UNSTABLE)
+    notes = {
+        "No finished run": verdicts["runs"] == 0,
+        "Metastable (calm runs, but walls grow)": verdicts["metastable"] == "true",
+        "The paper's condition holds, yet the book diverges": refuted,
+        "Burn-in too short": verdicts["burn_in_too_short"] == "true",
+    }
+    return [
+        f"Stability: {counts('stability')}.",
+        f"Diffusive: {counts('diffusive')}.",
+        *(f"{text}: {int(where.sum()):,}." for text, where in notes.items() if where.any()),
+    ]
+
+
+def _figures(
+    out: Path, name: str, shown: list[Panel], draw: Callable[[list[Panel]], Figure], caption: str
+) -> Iterator[page.Html]:
+    _remove_earlier(out, name)
+    for number in range(math.ceil(len(shown) / PANELS_PER_FIGURE)):
+        figure = draw(shown[number * PANELS_PER_FIGURE :][:PANELS_PER_FIGURE])
+        png = save_figure(figure, out, f"{name}-{number + 1}" if number else name)
+        yield page.figure(png, name.capitalize(), "Continued." if number else caption)
+
+
+def _remove_earlier(out: Path, name: str) -> None:
+    """So that no figure of another store stays beside the new ones."""
+    if (out / page.PAGE_FILE).exists():
+        for stem in (name, *(f"{name}-{number}" for number in range(2, _MAX_FIGURES + 1))):
+            for suffix in (".png", ".pdf"):
+                (out / (stem + suffix)).unlink(missing_ok=True)
+
+
+def _verdict_table(verdicts: xr.Dataset, dims: tuple[str, ...]) -> Iterator[page.Html]:
+    table = to_table(verdicts, dims)
+    if len(table) > _MAX_ROWS:
+        yield page.paragraph(f"The first {_MAX_ROWS:,} of {len(table):,}; verdicts.csv has all.")
+    table = table.head(_MAX_ROWS)
+    first = [*table.columns[: len(verdicts.coords)], "paper_condition", "stability", "diffusive"]
+    columns = {name.replace("_", " "): map(show_value, table[name]) for name in first}
+    columns["σ² (ticks²/s)"] = map(show_estimate, table["sigma2_time"], table["sigma2_time_se"])
+    columns["reason"] = map(str, table["reason"])
+    yield page.table(list(columns), zip(*columns.values(), strict=True))

@@ -1,0 +1,159 @@
+"""Holds the boundary search, the verdicts and the error bars against known answers.
+
+    python -m benchmarks.validation
+
+The tests run a small part of each check. The exit status is 1 if a target is missed.
+"""
+
+import itertools
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import obsim
+from obsim_core.families import FAMILIES
+from obsim_core.runs import Run
+from sweeps.engines.resources import usable_cpus
+from tests.exact_cases import EXACT_CASES
+
+# For market = cancel = reservoir = 1. The first two are exact; the others are good to 0.005.
+CRITICAL_RATES = {1: 2.0, 2: 1.5616, 3: 1.356, 5: 1.172, 10: 1.047}
+MARKET_RATES = (0.2, 0.5, 1, 2, 5, 10, 20)
+FACTORS = (0.5, 0.8, 0.9, 1.1, 1.25, 2)
+
+
+class Finding(NamedTuple):
+    text: str
+    holds: bool
+
+
+def known_boundaries() -> Iterator[Finding]:
+    found = obsim.boundary(_axis("model.K", CRITICAL_RATES), quiet=True)
+    for K, known in CRITICAL_RATES.items():
+        rate, error = (found[name].sel(K=K).item() for name in list(found)[:2])
+        off = rate / known - 1
+        yield Finding(f"K={K}: {rate:.4f} +- {error:.4f}, {off:+.2%} off", abs(off) < 0.01)
+
+
+def critical_rates(levels: Sequence[int], market_rates: Sequence[float], events: float) -> Any:
+    axes = _axis("model.K", levels), _axis("model.market_rate", market_rates)
+    return obsim.boundary(*axes, f"run.events={events}", "run.seed=1", quiet=True)
+
+
+def judged(critical: Any, factors: Sequence[float], events: float, store: Path) -> xr.Dataset:
+    """Verdicts at multiples of the critical rates, with the multiple as `limit_scale`."""
+    table = critical["critical_limit_rate"].to_dataframe().reset_index()
+    paired = {"model.K": table.K, "model.market_rate": table.market_rate}
+    paired["model.limit_rate"] = table.critical_limit_rate
+    obsim.sweep(
+        *itertools.starmap(_axis, paired.items()),
+        f"zip=[{','.join(paired)}]",
+        _axis("model.limit_scale", factors),
+        *("model.cancellation=constant", f"run.events={events}", "run.replicates=4"),
+        f"store={store}",
+        quiet=True,
+    )
+    return obsim.verdicts(store)
+
+
+def shares(verdicts: xr.Dataset) -> dict[str, float]:
+    """Of the points: those with a wrong verdict, and those with an open one."""
+    stability, diffusive, below = verdicts.stability, verdicts.diffusive, verdicts.limit_scale < 1
+    wrong = xr.where(
+        below,
+        (stability == "unstable") | (diffusive == "no"),
+        (stability == "stable") | (diffusive == "yes"),
+    )
+    far = stability.sel(limit_scale=[0.5, 2])
+    return {
+        "wrong": wrong.mean().item(),
+        "stability undecided": (stability == "undecided").mean().item(),
+        "either undecided": ((stability == "undecided") | (diffusive == "undecided")).mean().item(),
+        "stability decided at 0.5 and 2": (far != "undecided").mean().item(),
+    }
+
+
+def verdicts_across_the_boundary(folder: Path) -> Iterator[Finding]:
+    critical = critical_rates(list(CRITICAL_RATES), MARKET_RATES, 5e7)
+    worst = (critical.critical_limit_rate_se / critical.critical_limit_rate).max().item()
+    yield Finding(f"critical rates have errors of at most {worst:.2%}", worst < 0.005)
+    long = shares(judged(critical, FACTORS, 1e7, folder / "long.zarr"))
+    holds = long["wrong"] == 0 and long["either undecided"] <= 0.05
+    yield Finding(f"4 x 10,000,000 events: {_percentages(long)}", holds)
+    short = shares(judged(critical, (*FACTORS, 0.97, 1.03), 2e4, folder / "short.zarr"))
+    holds = short["wrong"] <= 0.01 and short["stability decided at 0.5 and 2"] > 0.5
+    yield Finding(f"4 x 20,000 events: {_percentages(short)}", holds)
+
+
+def named_examples(folder: Path) -> Iterator[Finding]:
+    def verdict(name: str, overrides: str) -> dict[str, Any]:
+        obsim.sweep(*overrides.split(), f"store={folder / name}.zarr", quiet=True)
+        return {k: v.item() for k, v in obsim.verdicts(f"{folder / name}.zarr").items()}
+
+    constant = "model.cancellation=constant"
+    v = verdict(
+        "uneven", f"{constant} model.K=2 model.limit_rate=[0.5,2] model.cancel_rate=[20,0.1]"
+    )
+    holds = (v["paper_condition"], v["stability"]) == ("true", "unstable")
+    yield Finding(f"counter-example: {v['stability']}. {v['reason']}", holds)
+    rates = "model.market_rate=20 model.cancel_rate=0.5 model.limit_rate=3.4"
+    v = verdict("calm", f"{constant} model.K=10 {rates}")
+    holds = v["stability"] == "unstable" and "metastable" in v["reason"]
+    yield Finding(f"metastable example: {v['stability']}. {v['reason']}", holds)
+    v = verdict("schn", "model=schn")
+    holds = (v["stability"], v["diffusive"], v["theorem_applies"]) == ("stable", "yes", "false")
+    yield Finding(f"SCHN.PA: {v['stability']}, diffusive {v['diffusive']}. {v['reason']}", holds)
+
+
+def coverage(case: int, seeds: int, events: int = 1_000_000) -> dict[str, float]:
+    """How often a single run's 95% interval holds the exact value."""
+    model, exact = EXACT_CASES[case]
+    simulate = FAMILIES[model.family].simulator(model)
+    runs = [simulate(Run(events=events, seed=seed, walls=False), 0) for seed in range(seeds)]
+    return {
+        name: np.mean([abs(run[name] - exact[name]) <= 1.96 * run[f"{name}_se"] for run in runs])
+        for name in ("sigma2_event", "sigma2_time")
+    }
+
+
+def interval_coverage() -> Iterator[Finding]:
+    cases = range(len(EXACT_CASES))
+    with ProcessPoolExecutor(usable_cpus()) as pool:
+        for case, covered in enumerate(pool.map(coverage, cases, [2000] * len(cases)), 1):
+            holds = all(0.92 <= share <= 0.98 for share in covered.values())
+            yield Finding(f"exact case {case}: {_percentages(covered)}", holds)
+
+
+def _axis(key: str, values: Any) -> str:
+    return f"{key}=choice({','.join(map(str, values))})"
+
+
+def _percentages(parts: dict[str, float]) -> str:
+    return ", ".join(f"{name} {share:.1%}" for name, share in parts.items())
+
+
+def main() -> int:
+    missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        checks = {
+            "Critical limit rates": known_boundaries(),
+            "Coverage of sigma2's interval, over 2,000 seeds": interval_coverage(),
+            "Named examples": named_examples(Path(folder)),
+            "Verdicts across the boundary": verdicts_across_the_boundary(Path(folder)),
+        }
+        for title, findings in checks.items():
+            print(title)
+            for finding in findings:
+                print(f"  {'ok    ' if finding.holds else 'MISSED'} {finding.text}", flush=True)
+                missed += not finding.holds
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,40 @@
+"""Find the critical limit rate under constant cancellation, over a grid of the other keys.
+
+  obsim boundary model.K=1,2,3,5,10 model.market_rate=1,5 --out boundary
+
+It scales all limit rates until two bottomless walls stop shrinking. Each point gets run.replicates
+searches of run.events events, 1e7 unless given. It writes boundary.csv.
+"""
+
+import argparse
+from pathlib import Path
+
+import obsim
+from obsim.commands import add_config_arguments, print_lines
+
+_ROWS = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="DIR")
+
+
+def run(args: argparse.Namespace) -> int:
+    from analysis.tables import to_table
+    from obsim_core.errors import show_value
+    from obsim_core.replicates import show_estimate
+    from sweeps.summary import aligned
+
+    found = obsim.boundary(
+        *args.overrides, out=args.out, config_dir=args.config_dir, config_name=args.config_name
+    )
+    table = to_table(found, tuple(map(str, found["failed"].dims))).head(_ROWS)
+    columns = {str(name): [show_value(v, 24) for v in table[name]] for name in found.coords}
+    estimates = table["critical_limit_rate"], table["critical_limit_rate_se"]
+    columns["critical_limit_rate"] = list(map(show_estimate, *estimates))
+    columns["paper_limit_rate"] = [show_estimate(rate, 0) for rate in table["paper_limit_rate"]]
+    print_lines(aligned(columns))
+    print("Above the critical rate the book diverges. That it is stable below is a conjecture.")
+    print(f"Wrote {found['failed'].size:,} points to {Path(args.out, 'boundary.csv')}")
+    return int(found["failed"].any())

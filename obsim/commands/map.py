@@ -1,0 +1,26 @@
+"""Judge stability and diffusion at each grid point, and draw the maps.
+
+It writes verdicts.csv, figures as PNG and PDF, and a self-contained index.html. Two axes span each
+map, and the others become panels.
+"""
+
+import argparse
+from pathlib import Path
+
+import obsim
+from obsim.commands import print_lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--out", required=True, metavar="DIR")
+    parser.add_argument("--x", metavar="AXIS", help="across; by default the limit rate")
+    parser.add_argument("--y", metavar="AXIS", help="up; by default K")
+
+
+def run(args: argparse.Namespace) -> int:
+    from analysis.maps.report import summary
+
+    print_lines(summary(obsim.draw_maps(args.store, args.out, x=args.x, y=args.y)))
+    print(f"Open {Path(args.out, 'index.html')}")
+    return 0
