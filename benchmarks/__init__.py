@@ -1,0 +1,1 @@
+"""Speed, memory and statistical validation. None of this is installed."""

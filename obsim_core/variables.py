@@ -83,6 +83,7 @@ BOOK_VARIABLES = {
         "wall_growth",
         Variable(("side", "gap"), "shares/s", "growth of a bottomless wall; NaN if not measured"),
     ),
+    **_with_error("mean_wall_growth", Variable(("gap",), "shares/s", "mean over the two walls")),
 }
 
 # What a store keeps about each run besides its results.

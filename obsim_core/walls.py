@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from obsim_core.order_book import OrderBook
 
-# From a model, a gap and a number of events: growth by side, and its standard errors.
+# From a model, a gap and a number of events: the growth of the ask wall, of the bid wall and of
+# their mean; and its standard errors.
 Measure: TypeAlias = Callable[[OrderBook, int, int], tuple[Any, Any]]
 
 _STAGE_SHARES = (1 / 128, 1 / 32, 1 / 8, 3 / 4)  # of the events; bisection takes the rest
@@ -37,12 +38,14 @@ def deciding_gaps(model: OrderBook) -> range:
 
 
 def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[float]) -> Estimate:
-    """The growth that decides one gap. Like sides measure the same thing twice."""
+    """The growth that decides one gap.
+
+    Like sides have the same growth, and their mean measures it far better than either: while one
+    wall is shielded from market orders, the other tends to be exposed.
+    """
     ask, bid = (flow._replace(start=()) for flow in model.flows)
-    if ask == bid:
-        # The mean of the errors bounds the error of the mean, however the walls are correlated.
-        return Estimate((growth[0] + growth[1]) / 2, (errors[0] + errors[1]) / 2)
-    return min(map(Estimate, growth, errors))
+    *sides, mean = map(Estimate, growth, errors)
+    return mean if ask == bid else min(sides)
 
 
 def critical_factor(model: OrderBook, events: int, measure: Measure) -> Estimate:

@@ -21,7 +21,7 @@ from sweeps.engines import Crash
 from sweeps.grid import Grid
 from sweeps.progress import Meter
 
-DEFAULTS = ("model.cancellation=constant", "run.events=1e7")
+DEFAULTS = ("model.cancellation=constant", "run.events=5e7")
 _SEARCHED = (("model.limit_rate",), ("model.limit_scale",))
 _SECONDS_PER_EVENT = 1.2e-8
 

@@ -78,9 +78,8 @@ def _slopes_agree(runs: Mapping[str, Any], longest: int, sigma2: float, error: f
     """Together, the runs can see a slow trend past the lag at which each of them stopped."""
     lags = slice(int(np.log2(np.median(runs["sigma2_event_lag"]))) + 1, longest + 1)
     slopes, errors = pooled(runs["slope_event"][:, lags].T, runs["slope_event_se"][:, lags].T)
-    errors = errors * np.maximum(
-        1, sigma2 / np.maximum(slopes, sigma2 / 2)
-    )  # low ones look precise
+    # A slope that came out low looks more precise than it is.
+    errors = errors * np.maximum(1, sigma2 / np.maximum(slopes, sigma2 / 2))
     allowed = _PLATEAU_SLACK / 2 * sigma2 + _Z * np.hypot(errors, error)
     return bool((abs(slopes - sigma2) <= allowed).all())
 
@@ -88,6 +87,6 @@ def _slopes_agree(runs: Mapping[str, Any], longest: int, sigma2: float, error: f
 def _is_confined(signature: Any, events: float) -> bool:
     """The price moved often, yet 256 times the lag does not double the variance."""
     moves = signature[0] * events  # roughly
-    return bool(
-        len(signature) > 8 and moves > _MOVES_TO_CONFINE and 128 * signature[-1] < signature[-9]
-    )
+    if len(signature) < 9 or moves < _MOVES_TO_CONFINE:
+        return False
+    return bool(128 * signature[-1] < signature[-9])

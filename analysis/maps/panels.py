@@ -112,9 +112,13 @@ def label_cells(axes: Axes, panel: Panel) -> None:
 
 def label_across(axes: Axes, x: MapAxis, room: int) -> None:
     """`room` is in characters."""
-    widest = max(map(len, x.labels)) + 2
-    slanted = x.values is None and widest * len(x.labels) > room
-    stride = math.ceil(len(x.labels) * (4 if slanted else widest) / room)
+
+    def width(labels: list[str]) -> int:
+        return len(labels) * (max(map(len, labels)) + 2)
+
+    slanted = x.values is None and width(x.labels) > room
+    fitting = (s for s in range(1, len(x.labels)) if width(x.labels[::s]) <= room)
+    stride = math.ceil(4 * len(x.labels) / room) if slanted else next(fitting, 1)
     shown = range(0, len(x.labels) if x.dim else 0, stride)
     style: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
     axes.set_xticks(shown, [literal(x.labels[i]) for i in shown], **style)

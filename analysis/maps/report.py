@@ -68,7 +68,7 @@ def summary(verdicts: xr.Dataset) -> list[str]:
     refuted = (verdicts["paper_condition"] == "true") & (verdicts["stability"] == UNSTABLE)
     notes = {
         "No finished run": verdicts["runs"] == 0,
-        "Metastable (calm runs, but walls grow)": verdicts["metastable"] == "true",
+        "Metastable": verdicts["metastable"] == "true",
         "The paper's condition holds, yet the book diverges": refuted,
         "Burn-in too short": verdicts["burn_in_too_short"] == "true",
     }

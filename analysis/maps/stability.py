@@ -1,6 +1,7 @@
 """The verdict on stability, from the runs' volume and from the wall measurement."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +34,12 @@ class Walls(NamedTuple):
         return f"walls {self.gap} apart gain {show_estimate(*self.growth)} shares/s"
 
 
-def read_walls(model: OrderBook, growth: Any, errors: Any) -> Walls | None:
-    """The arrays are by run, side and gap. None if walls were not measured."""
+def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
+    """Each array has a row for each run. None if walls were not measured."""
+    growth, errors = (
+        np.concatenate([runs[name], runs[f"mean_{name}"][:, None]], axis=1)
+        for name in ("wall_growth", "wall_growth_se")
+    )
     growth, errors = pooled(np.moveaxis(growth, 0, -1), np.moveaxis(errors, 0, -1))
     gaps = np.flatnonzero(~np.isnan(growth[0]))
     if not len(gaps):
@@ -47,15 +52,22 @@ def read_walls(model: OrderBook, growth: Any, errors: Any) -> Walls | None:
     return Walls(by_gap[gap], gap, bool(growing), shrink)
 
 
+def is_metastable(volume: VolumeHistory, walls: Walls | None) -> bool:
+    """Whether the runs and the walls disagree. A book with two walls gains on both."""
+    if walls and walls.grow:
+        too_slow = volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
+        return volume.is_calm or (too_slow and not volume.diverges)
+    return bool(walls and walls.shrink and volume.diverges)
+
+
 def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None) -> Verdict:
     growing = f"volume grows by {show_estimate(volume.growth, volume.growth_se)} shares/s"
+    if is_metastable(volume, walls):
+        return Verdict(UNSTABLE, f"the book is metastable: in the runs, {growing}, but {walls}")
     if walls and walls.grow:
-        if volume.diverges:
-            return Verdict(UNSTABLE, f"{growing}, and {walls}")
-        return Verdict(UNSTABLE, f"metastable: the runs show no steady growth yet, but {walls}")
+        return Verdict(UNSTABLE, f"{growing}, and {walls}")
     if volume.diverges and _can_diverge(model):
-        against = f", although {walls}: walls are metastable" if walls and walls.shrink else ""
-        return Verdict(UNSTABLE, growing + against)
+        return Verdict(UNSTABLE, growing)
     if has_walls(model) and not walls:
         return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
     if walls and not walls.shrink:

@@ -13,6 +13,7 @@ from analysis.maps.stability import (
     UNDECIDED,
     UNSTABLE,
     Verdict,
+    is_metastable,
     judge_stability,
     read_walls,
 )
@@ -57,6 +58,7 @@ _READ = (
     *("kurtosis_event", "sigma2_event_lag"),
     *(name + ending for name in _ESTIMATES for ending in ("", "_se")),
     *("volume", "mean_volume", "window_time", "wall_growth", "wall_growth_se"),
+    *("mean_wall_growth", "mean_wall_growth_se"),
 )
 _FEWEST_EVENTS = 10 * WINDOWS
 _BURN_IN_RELAXATIONS = 3
@@ -122,10 +124,10 @@ def _stability(model: Model, runs: Mapping[str, Any]) -> tuple[Verdict, dict[str
     if not isinstance(model, OrderBook):
         return Verdict(STABLE, "the book is the same after every order"), {}
     volume = volume_history(runs["volume"], runs["mean_volume"], runs["window_time"], model.K)
-    walls = read_walls(model, runs["wall_growth"], runs["wall_growth_se"])
+    walls = read_walls(model, runs)
     verdict = judge_stability(model, volume, walls)
     measured: dict[str, Any] = {
-        "metastable": _flag("metastable" in verdict.reason),
+        "metastable": _flag(is_metastable(volume, walls)),
         "volume_growth": volume.growth,
         "volume_growth_low": volume.growth - 2 * volume.growth_se,
         "volume_growth_high": volume.growth + 2 * volume.growth_se,

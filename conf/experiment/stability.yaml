@@ -13,6 +13,6 @@ store: results/stability.zarr
 hydra:
   sweeper:
     params:
-      model.limit_rate: geomspace(0.04,4,21)
+      model.limit_rate: geomspace(0.05,6.4,22)
       model.K: 1,2,3,5,10
       model.cancel_rate: 0.25,1,2

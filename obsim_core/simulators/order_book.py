@@ -58,26 +58,31 @@ class BookSimulator:
         results["mean_volume"] = book["volume_areas"][1:] / np.where(seconds > 0, seconds, np.nan)
         if trace:
             results |= prices.trace_results(recorder) | {"start_depth": frame(book, "start").copy()}
-        results["wall_growth"], results["wall_growth_se"] = self._walls(run, replicate, progress)
+        for ending, walls in zip(("", "_se"), self._walls(run, replicate, progress), strict=True):
+            results[f"wall_growth{ending}"], results[f"mean_wall_growth{ending}"] = (
+                walls[:2],
+                walls[2],
+            )
         return results
 
     def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Any:
         gaps = wall_gaps(self.model, run)
-        measured = np.full((2, 2, self.model.K if gaps else 1), np.nan)
+        measured = np.full((2, 3, self.model.K if gaps else 1), np.nan)
         for gap in gaps:
             each = wall_run(run, len(gaps))
             measured[:, :, gap - 1] = self.wall_growth(gap, each, replicate, progress)
         return measured
 
     def wall_growth(self, gap: int, run: Run, replicate: int, progress: Progress | None) -> Any:
-        """In shares per second, by side; and below that, the standard errors."""
+        """In shares per second, of the ask, the bid and their mean; then the standard errors."""
         start = np.zeros((2, self.model.K), np.int64)
         start[:, gap - 1] = _WALL_SHARES
         book, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
         walls, seconds = book["largest_queues"], book["window_seconds"][1:]
         if walls.min() < _WALL_SHARES / 2:
             raise OverflowError("orders this large use up the walls. Set run.walls=false.")
-        growth = (walls[1:] - walls[:-1]).T
+        ask, bid = (walls[1:] - walls[:-1]).T
+        growth = np.array([ask, bid, (ask + bid) / 2])
         return growth.sum(1) / seconds.sum(), [prices.ratio_error(each, seconds) for each in growth]
 
     def _simulate(

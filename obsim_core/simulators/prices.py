@@ -14,6 +14,7 @@ from obsim_core.kernel.recorder import SEED_BYTES
 from obsim_core.runs import Run, stream_bytes
 
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
+_CLEAR_CORRELATION = 0.2
 
 _SIGNATURES = {
     "signature_event": layout.EVENT_CLOCK,
@@ -51,12 +52,18 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
 
 
 def ratio_error(numerators: Any, denominators: Any) -> float:
-    """The standard error of `sum(numerators) / sum(denominators)`, for independent windows."""
+    """The standard error of `sum(numerators) / sum(denominators)` over successive windows.
+
+    Where neighbours are clearly correlated, it is widened as for an AR(1) series.
+    """
     used, total = np.count_nonzero(denominators), denominators.sum()
     if used < 2:
         return math.nan
     residuals = numerators - denominators * (numerators.sum() / total)
-    return math.sqrt((residuals * residuals).sum() * used / (used - 1)) / float(total)
+    squares, pairs = (residuals * residuals).sum(), (residuals[1:] * residuals[:-1]).sum()
+    if pairs > _CLEAR_CORRELATION * squares:
+        squares *= (squares + pairs) / (squares - pairs)
+    return math.sqrt(squares * used / (used - 1)) / float(total)
 
 
 def price_results(recorder: Recorder, run: Run, unit: float) -> Results:

@@ -18,7 +18,7 @@ from tests.commands import Command, assert_same_results, done_count, run
 
 RAY = str(Path(sys.executable).with_name("ray"))
 ADDRESS = "127.0.0.1:6379"
-GRID = ["model=schn", "model.K=5,30", "run.events=2e6", "run.replicates=300"]
+GRID = ["model=schn", "model.K=5,30", "run.events=2e6", "run.replicates=400"]
 
 
 def bring_loopback_up():
@@ -46,7 +46,7 @@ def nodes_join_and_die(nodes):
         second = start_worker_node(nodes)
         sweep.wait_for(lambda: first.busy_workers() and second.busy_workers())
         first.kill_all()
-        assert done_count("results/sweep.zarr") < 600
+        assert done_count("results/sweep.zarr") < 800
         assert sweep.wait() == 0, sweep.output
     assert_same_results("results/sweep.zarr", obsim.sweep(*GRID, "engine=local", "store=a.zarr"))
 

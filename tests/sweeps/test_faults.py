@@ -40,8 +40,8 @@ def test_kills_while_creating_growing_and_running(seed, uninterrupted):
     """Three kills each. A sweep that ends before its kill does not count."""
     random_seconds = random.Random(seed).uniform
     stages = [
-        (SMALL, Path(".a.zarr.creating").exists, 0.6),
-        (LARGE, Path("a.zarr/.staging").exists, 0.8),
+        (SMALL, Path(".a.zarr.creating").exists, 0.4),
+        (LARGE, Path("a.zarr/.staging").exists, 0.6),
         (LARGE, lambda: "Running" in command.output, 3.0),
     ]
     for grid, has_begun, longest in stages:
@@ -67,7 +67,8 @@ import itertools, os, signal, sys
 from obsim.cli import main
 renames = itertools.count()
 def kill_at_rename(event, arguments):
-    if event == "os.rename" and ".staging" not in str(arguments[1]):
+    target = str(arguments[1]) if event == "os.rename" else ""
+    if "a.zarr" in target and ".staging" not in target:
         if next(renames) == int(sys.argv[1]):
             os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(kill_at_rename)
@@ -77,16 +78,18 @@ sys.exit(main(sys.argv[2:]))
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [None, "model.K=2,6"], ids=["empty folder", "growing"])
-@pytest.mark.parametrize("rename", range(1, 160, 22))
-def test_a_kill_between_two_renames(first, rename):
-    """The steps of a commit pass too quickly for a timed kill to find them."""
+@pytest.mark.parametrize("progress", [0.1, 0.99, 1.0, 1.02, 1.5, 2.3, 2.7])
+def test_a_kill_between_two_renames(first, progress):
+    """The steps of a commit pass too quickly for a timed kill to find them.
+
+    `progress` counts rounds over the arrays: their chunks, their metadata, then the first results.
+    """
     grid = ["run.events=500", "model.K=2,4,6,9", "store=a.zarr"]
     expected = obsim.sweep(*grid, "store=expected.zarr").load()
     Path("a.zarr").mkdir()
     if first:
         obsim.sweep(*grid, first)
-    if rename >= 2 * len(expected.variables) + len(expected):
-        rename = 2 * len(expected.variables) + len(expected) - 2
+    rename = int(progress * len(expected.variables))
     killed = subprocess.run([sys.executable, "-c", KILL_AT_RENAME, str(rename), "sweep", *grid])
     assert killed.returncode == -signal.SIGKILL
     if first:

@@ -114,7 +114,7 @@ def dbn_records(source: Source) -> Iterator[tuple[Rows, Symbols]]:
     try:
         import databento_dbn as dbn
     except ImportError:
-        raise InputError(f"{source.label}: to read DBN, pip install 'obsim[dbn]'.") from None
+        raise InputError(f"{source.label}: to read DBN, pip install databento-dbn.") from None
     with source.open() as stream:
         metadata = _read_metadata(dbn, source, stream)
         schema = str(metadata.schema)

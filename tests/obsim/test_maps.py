@@ -1,0 +1,160 @@
+import csv
+import math
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import obsim
+from analysis.maps.panels import choose_axes, panels
+from analysis.maps.stability_map import draw_stability
+from obsim.cli import main
+from obsim_core.walls import critical_factor
+from tests.commands import assert_same_results
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+BASE = ["model.cancellation=constant", "run.events=3e4", "run.replicates=2", "store=a.zarr"]
+
+
+def rows(file):
+    with Path(file).open(encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def only_panel():
+    verdicts = obsim.verdicts("a.zarr")
+    return draw_stability(list(panels(verdicts, *choose_axes(verdicts, None, None))))
+
+
+@pytest.mark.parametrize(
+    ("grid", "points", "figures"),
+    [
+        ("", 1, "signatures stability variance"),
+        ("model=market_maker model.u=0,1", 2, "signatures stability variance"),
+        ("model.limit_rate=range(0.2,2,0.2)", 9, "stability variance"),
+        (
+            "model.K=1,2 model.limit_rate=[1,2],0.5,3 model.q=1,2,3,4 +r=5,6,7,8 "
+            "model.reservoir=${r} zip=[model.q,r] run.seed=1,2",
+            48,
+            "stability stability-2 variance variance-2",
+        ),
+    ],
+    ids=["one point", "market maker", "one axis", "many axes"],
+)
+def test_stores_of_every_shape_get_their_files(grid, points, figures):
+    obsim.sweep(*BASE[("market_maker" in grid) :], *grid.split())
+    assert main(["map", "a.zarr", "--out", "map", *(["--x", "seed"] * (points == 48))]) == 0
+    expected = {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf")}
+    assert {file.name for file in Path("map").iterdir()} == {
+        *expected,
+        "index.html",
+        "verdicts.csv",
+    }
+    assert len(rows("map/verdicts.csv")) == points
+    sources = re.findall(r'(?:src|href)="(.{5})', Path("map/index.html").read_text())
+    assert sources == ["data:"] * len(figures.split())
+
+
+def test_an_unfinished_store_and_the_columns():
+    obsim.sweep(*BASE, "model.K=1,2", "model.limit_rate=0.3")
+    obsim.sweep(*BASE, "model.K=1", "model.limit_rate=0.3,4")
+    obsim.draw_maps("a.zarr", "map")
+    found = rows("map/verdicts.csv")
+    first = "K limit_rate paper_condition stability diffusive sigma2_time sigma2_time_se reason"
+    assert list(found[0])[:8] == first.split()
+    assert [(row["paper_condition"], row["stability"]) for row in found] == [
+        ("true", "stable"),
+        ("false", "unstable"),
+        ("true", "stable"),
+        ("false", "undecided"),
+    ]
+    assert found[3]["reason"] == "No run has finished."
+
+
+def test_both_boundaries_lie_where_theory_puts_them():
+    """For K=1, the condition ends at a limit rate of 1, and walls grow from 2."""
+    obsim.sweep(*BASE, "model.K=1", "model.limit_rate=range(0.25,3,0.5)", "run.events=1e6")
+    sharp, paper = only_panel().axes[0].collections[1:]
+    for contour, rate in ((sharp, 2), (paper, 1)):
+        cells = contour.get_paths()[0].vertices[:, 0]
+        assert 0.25 + 0.5 * cells == pytest.approx(rate, abs=0.02)
+
+
+def test_a_point_that_refutes_the_condition_is_marked():
+    uneven = ["model.K=2", "model.limit_rate=[0.5,2]", "model.cancel_rate=[20,0.1]"]
+    obsim.sweep(*BASE, *uneven, "model.limit_scale=0.1,2", "run.events=3e5")
+    figure = only_panel()
+    assert [line.get_xdata().tolist() for line in figure.axes[0].lines] == [[1]]
+    assert "condition holds, yet the book diverges" in [t.get_text() for t in figure.findobj(Text)]
+
+
+def test_text_from_paths_stays_text():
+    name = "=$x^$<script>"
+    Path(f"{name}.yaml").write_text("K: 2")
+    obsim.sweep(*BASE, f"model='{name}.yaml',uniform", "store=<b>.zarr")
+    obsim.draw_maps("<b>.zarr", "map")
+    page = Path("map/index.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;" in page and "in &lt;b&gt;.zarr" in page
+    assert rows("map/verdicts.csv")[0]["model"] == f"'{name}"
+
+
+def test_bad_options_are_refused_before_anything_is_written(capsys):
+    obsim.sweep(*BASE, "model.K=1,2")
+    assert main(["map", "a.zarr", "--out", "map", "--x", "k"]) == 2
+    assert "Did you mean K?" in capsys.readouterr().err
+    assert not Path("map").exists()
+    Path("index.html").write_text("mine")
+    assert main(["map", "a.zarr", "--out", "."]) == 2
+    assert Path("index.html").read_text() == "mine"
+    assert main(["boundary", "model.cancellation=proportional", "--out", "map"]) == 2
+
+
+def test_the_boundary_for_unequal_sides_is_set_by_the_slower_wall():
+    """With K=1, a wall grows once its limit rate passes its cancel and market rates."""
+    grid = ["model.K=1", "model.ask.market_rate=0.5,3", "run.events=1e6"]
+    assert main(["boundary", *grid, "--out", "b"]) == 0
+    table = pd.read_csv("b/boundary.csv")
+    columns = [
+        "ask_market_rate",
+        "critical_limit_rate",
+        "critical_limit_rate_se",
+        "paper_limit_rate",
+    ]
+    assert list(table)[:4] == columns
+    assert (abs(table.critical_limit_rate - [2, 4]) < 4 * table.critical_limit_rate_se).all()
+    assert table.paper_limit_rate.tolist() == [0.875, 1.5]
+
+
+def test_uneven_rates_are_decided_by_the_best_gap():
+    """Level 2 cancels so fast that only walls one tick apart can grow."""
+    profile = ["model.K=2", "model.limit_rate=[1,0.5]", "model.cancel_rate=[1,50]"]
+    found = obsim.boundary(*profile, "run.events=4e6")
+    scale, error = found.critical_limit_scale.item(), found.critical_limit_rate_se.item() / 0.75
+    assert abs(scale - 2) < 4 * error < 0.1
+
+
+def test_a_side_with_no_limit_orders_has_no_boundary():
+    found = obsim.boundary("model.K=2", "model.bid.limit_rate=0", "run.events=1e4")
+    assert found.critical_limit_rate == math.inf
+
+
+def test_the_search_spends_its_events_near_the_boundary():
+    spent = []
+
+    def measure(model, gap, events):
+        spent.append((model.limit_scale, events))
+        return [model.limit_scale**2 - 49] * 3, [30 / math.sqrt(events)] * 3
+
+    found = critical_factor(obsim.OrderBook(K=1, cancellation="constant"), 10**7, measure)
+    assert found.value == pytest.approx(7, rel=1e-4)
+    near = sum(events for scale, events in spent if abs(scale / 7 - 1) < 0.01)
+    assert near > 0.8 * sum(events for _, events in spent)
+
+
+@pytest.mark.slow
+def test_the_boundary_is_the_same_on_ray():
+    grid = ["model.K=2,5", "run.events=1e6"]
+    assert_same_results(obsim.boundary(*grid, "engine=ray"), obsim.boundary(*grid, "engine=local"))
