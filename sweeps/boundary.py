@@ -94,7 +94,10 @@ def _mean_limit_rate(model: OrderBook) -> float:
 
 
 def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
-    factor, error = pooled(found[..., 0], found[..., 1])
+    factor, own_error = pooled(found[..., 0], found[..., 1])
+    # Near the boundary, runs make excursions that are too slow for their own errors to show.
+    _, scatter_error = pooled(found[..., 0], np.full(found.shape[:2], np.nan))
+    error = np.fmax(own_error, scatter_error)
     rate = np.array([_mean_limit_rate(model) for model in models])
     scale = np.array([model.limit_scale for model in models])
     conditions = map(paper_condition, models)
