@@ -20,7 +20,7 @@ from sweeps.store.building import WriteAccess
 from sweeps.store.writer import Finished, Writer
 
 _ON_RAY = ("engine=ray", "engine.workers=2")
-_MIXED = ("model.K=1,10,1000", "run.events=1e5,1e7", "run.replicates=100")
+_MIXED = ("model.K=1,10,1000", "run.events=1e5,1e7", "run.replicates=60")
 _HYDRA_JOBS = 60
 _HYDRA_APP = """
 import hydra
@@ -42,19 +42,22 @@ def measure(scratch: Path) -> Figures:
 
 def _two_workers(scratch: Path) -> Figures:
     """Start-up is what a sweep of two tiny runs takes."""
+    before = _bare_seconds()
     sweep = watch(OBSIM, "sweep", *_MIXED, *_ON_RAY, f"store={scratch}/mixed.zarr").seconds
     idle = ("run.events=100", "run.replicates=2", f"store={scratch}/idle.zarr")
     start_up = watch(OBSIM, "sweep", *idle, *_ON_RAY).seconds
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        bare = pool.map(_bare_seconds, (0, 1), chunksize=1)
+    bare = (before + _bare_seconds()) / 2  # on both sides of the sweep, in case the machine drifts
     yield "s: starting and stopping Ray", start_up
-    label = (
-        f"two Ray workers / two bare processes, on {sum(bare):.0f} s of runs with K from 1 to 1000"
-    )
-    yield label, sum(bare) / 2 / (sweep - start_up)
+    label = f"two Ray workers / two bare processes, on {bare:.0f} s of runs with K from 1 to 1000"
+    yield label, bare / 2 / (sweep - start_up)
 
 
-def _bare_seconds(half: int) -> float:
+def _bare_seconds() -> float:
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        return sum(pool.map(_seconds_for_half, (0, 1), chunksize=1))
+
+
+def _seconds_for_half(half: int) -> float:
     grid = load_request(_MIXED).grid
     FAMILIES[grid.family].load()
     began = time.perf_counter()

@@ -32,8 +32,10 @@ class Parameters:
     """Converts between an object and flat settings such as `{"ask.market_rate": 2.0}`."""
 
     def __post_init__(self) -> None:
-        for name, parser, kind in _fields(cast(type, type(self))):
+        for name, default, parser, kind in _fields(cast(type, type(self))):
             value = getattr(self, name)
+            if value is default:
+                continue
             if kind is None:
                 object.__setattr__(self, name, parser(name, value))
             elif isinstance(value, Mapping):
@@ -58,9 +60,8 @@ class Parameters:
                 arguments[name] = value
             elif value is not None:
                 arguments.setdefault(name, {})[inner] = value
-        for key, declared in known.items():
-            if declared.default is dataclasses.MISSING and key not in arguments:
-                raise SettingError(key, None, "this key needs a value.")
+        for key in _required(cast(type, cls)) - arguments.keys():
+            raise SettingError(key, None, "this key needs a value.")
         return cls(**arguments)
 
     def to_settings(self) -> dict[str, Any]:
@@ -85,11 +86,16 @@ def _build_section(name: str, kind: type[Parameters], values: Mapping[str, Any])
 
 
 @functools.cache
-def _fields(cls: type) -> list[tuple[str, Any, type[Parameters] | None]]:
+def _fields(cls: type) -> list[tuple[str, Any, Any, type[Parameters] | None]]:
     return [
-        (field.name, field.metadata.get("parser"), field.metadata.get("section"))
+        (field.name, field.default, field.metadata.get("parser"), field.metadata.get("section"))
         for field in dataclasses.fields(cls)
     ]
+
+
+@functools.cache
+def _required(cls: type) -> set[str]:
+    return {key for key, known in _keys(cls).items() if known.default is dataclasses.MISSING}
 
 
 @functools.cache

@@ -60,5 +60,7 @@ def stream_bytes(digest: bytes, seed: int, replicate: int, purpose: str, count: 
 def _spell(value: Any) -> str:
     """Numbers get 13 digits, so that machines that differ in a last bit pick the same stream."""
     if isinstance(value, list | tuple):
+        if value.count(value[0]) == len(value):  # so that a flat profile is quick at any K
+            return f"{_spell(value[0])}*{len(value)}"
         return "(" + ",".join(map(_spell, value)) + ")"
     return f"{value:.13g}" if isinstance(value, int | float) else str(value)

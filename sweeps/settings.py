@@ -72,15 +72,22 @@ def build_point(family: str, settings: Mapping[str, Any]) -> tuple[Model, Run]:
 
 
 def _build(kind: Any, section: str, settings: Mapping[str, Any]) -> Any:
+    """Keys at their defaults are left out, as this runs for every point of a grid."""
     try:
-        return kind.from_settings({name: settings[key] for name, key in _keys(kind, section)})
+        return kind.from_settings(
+            {
+                name: settings[key]
+                for name, key, default in _keys(kind, section)
+                if type(settings[key]) is not type(default) or settings[key] != default
+            }
+        )
     except SettingError as error:
         raise error.under(section) from None
 
 
 @functools.cache
-def _keys(kind: Any, section: str) -> list[tuple[str, str]]:
-    return [(name, f"{section}.{name}") for name in kind.declared_keys()]
+def _keys(kind: Any, section: str) -> list[tuple[str, str, Any]]:
+    return [(name, f"{section}.{name}", key.default) for name, key in kind.declared_keys().items()]
 
 
 def _frozen(value: Any) -> Any:

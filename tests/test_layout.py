@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import obsim
+from analysis.maps.verdicts import COLUMNS
+from obsim_core.variables import BOOK_VARIABLES, RUN_RECORD, TRACE_VARIABLES
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
@@ -46,3 +48,10 @@ def test_the_manual_lists_exactly_the_public_names():
     listed = re.findall(r"^\| `(\w+)[(`]", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(obsim.__all__)
     assert all(getattr(obsim, name).__doc__ for name in listed)
+
+
+def test_the_manual_lists_every_variable_and_column():
+    stored = [name for name in RUN_RECORD | BOOK_VARIABLES | TRACE_VARIABLES if name[-3:] != "_se"]
+    for page, names in (("store.md", stored), ("maps.md", COLUMNS)):
+        text = (ROOT / "docs" / page).read_text()
+        assert [name for name in names if f"| `{name}`" not in text] == []

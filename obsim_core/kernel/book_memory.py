@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from obsim_core.kernel import layout
+from obsim_core.kernel.compile import jit
+from obsim_core.kernel.draws import LANES
 from obsim_core.kernel.layout import BOOK, VOLUME_LIMIT
 from obsim_core.kernel.proposals import plan_tables
 from obsim_core.kernel.sizes import fixed_size
@@ -20,22 +22,17 @@ def new_book(model: OrderBook, seed: bytes, start: Any, trace: bool) -> Any:
     memory = room[-room.ctypes.data % _CACHE_LINE :][: BOOK.itemsize]
     memory[_STATE_OFFSET:] = 0
     books = memory.view(BOOK)
-    book = books[0]
-    books["generator"].view(np.uint64)[:] = np.frombuffer(seed, "<u8")
-    _set_model(book, model)
-    _set_rows(book, model, start, trace)
-    plan_tables(book)
+    _set_model(books[0], model)
+    rates = np.array([(flow.limit_rates, flow.cancel_rates) for flow in model.flows])
+    _lay_out(books, np.frombuffer(seed, "<u8"), np.asarray(start, np.int64), rates, trace)
     return books
 
 
 def frame(book: Any, row: str) -> Any:
     """Levels 1 to K of a row, by side."""
     K = int(book["K"])
-    return _sides(book, row, layout.side_length(K))[:, layout.margin(K) :][:, :K]
-
-
-def _sides(book: Any, row: str, length: int) -> Any:
-    return book[row][: 2 * length].reshape(2, length)
+    length, margin = layout.side_length(K), layout.margin(K)
+    return book[row][: 2 * length].reshape(2, length)[:, margin : margin + K]
 
 
 def _set_model(book: Any, model: OrderBook) -> None:
@@ -53,21 +50,24 @@ def _set_model(book: Any, model: OrderBook) -> None:
         book["numerator"], book["denominator"] = map(float, model.cancel_ratio.as_integer_ratio())
 
 
-def _set_rows(book: Any, model: OrderBook, start: Any, trace: bool) -> None:
-    K, (ask, bid) = model.K, model.flows
-    margin, length = layout.margin(K), layout.side_length(K)
-    row, levels = (
-        {name: _sides(book, name, length) for name, *_ in layout.ROWS},
-        slice(margin, margin + K),
-    )
-    for values in row.values():
-        values.fill(0)
-    row["shares"][:, levels] = start
-    row["shares"][:, levels.stop :] = [ask.reservoir], [bid.reservoir]
-    row["limit_rates"][:, levels] = ask.limit_rates, bid.limit_rates
-    row["cancel_rates"][:, levels] = ask.cancel_rates, bid.cancel_rates
-    row["caps"][:] = VOLUME_LIMIT
-    row["floors"][:, margin] = 1
-    if trace:
-        row["floors"][:] = 2**62  # which takes every event the long way
-    row["levels"][:] = np.arange(-margin, length - margin)
+@jit
+def _lay_out(books: Any, seed: Any, start: Any, rates: Any, trace: bool) -> None:
+    book = books[0]
+    for i in range(seed.size):
+        if i < 4 * LANES:
+            book.generator.lanes[i] = seed[i]
+        else:
+            book.generator.spare[i - 4 * LANES] = seed[i]
+    margin, length = book.origins[0], book.origins[1] - book.origins[0]
+    for side in range(2):
+        for level in range(-margin, length - margin):
+            cell, in_frame = book.origins[side] + level, 0 <= level < book.K
+            outside = 0 if level < 0 else int(book.reservoirs[side])
+            book.shares[cell] = start[side, level] if in_frame else outside
+            book.limit_rates[cell] = rates[side, 0, level] if in_frame else 0.0
+            book.cancel_rates[cell] = rates[side, 1, level] if in_frame else 0.0
+            book.areas[cell] = book.depth_areas[cell] = 0.0
+            book.levels[cell], book.caps[cell], book.ceilings[cell] = level, VOLUME_LIMIT, 0
+            # A floor that no queue reaches takes every event the long way, where it is traced.
+            book.floors[cell] = 2**62 if trace else int(level == 0)
+    plan_tables(book)

@@ -49,7 +49,7 @@ def _record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
 
 _CELLS = 2 * side_length(MAX_K)
 _OUTCOMES = MAX_OUTCOMES + 104  # so that the arrays of outcomes fall on different cache sets
-ROWS = (
+_ROWS = (
     ("shares", "i8", _CELLS),
     ("areas", "f8", _CELLS),
     ("caps", "i8", _CELLS),
@@ -66,7 +66,7 @@ ROWS = (
 # Every array has room for the largest K, so that one address reaches all of the hot loop's data.
 # Only what a model needs is ever touched.
 BOOK = _record(
-    *ROWS,
+    *_ROWS,
     ("words", "u8", BLOCK + LANES),  # one for each step of the block
     ("size_words", "u8", BLOCK),
     ("choices", "u8", BLOCK),  # the direct sampler's second word

@@ -29,14 +29,19 @@ _SLOTS_PER_OUTCOME = 24  # if there is room; rounding up wastes one
 _WHOLE_SLOT = 2.0**64 * (1 - 2.0**-52)  # so that rounding cannot wrap a word
 
 
+@step
 def plan_tables(book: Any) -> None:
-    K = int(book["K"])
-    outcomes = 4 * K + 3
-    slots = min(1 << (_SLOTS_PER_OUTCOME * outcomes).bit_length(), MAX_SLOTS // 2)
+    outcomes, slots = most_outcomes(book), 1
+    while slots <= _SLOTS_PER_OUTCOME * outcomes and slots < MAX_SLOTS // 2:
+        slots *= 2
     fitting = max(1, min(MAX_SLOTS // slots, MAX_OUTCOMES // outcomes) - 1)
-    numbers = np.arange(K + 1) * min(K, _MAX_TABLES, fitting) * book["proportional"] // K
-    book["slot_count"], book["table_starts"][: K + 1] = slots, numbers * slots
-    book["table_leaders"][: K + 1] = numbers.searchsorted(numbers)
+    last = min(book.K, _MAX_TABLES, fitting) if book.proportional else 0
+    book.slot_count, leader = slots, 0
+    for best in range(book.K + 1):
+        number = best * last // book.K
+        if number > leader * last // book.K:
+            leader = best
+        book.table_starts[best], book.table_leaders[best] = number * slots, leader
 
 
 @inline

@@ -78,7 +78,7 @@ class BookSimulator:
         start = np.zeros((2, self.model.K), np.int64)
         start[:, gap - 1] = _WALL_SHARES
         book, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
-        walls, seconds = book["largest_queues"], book["window_seconds"][1:]
+        walls, seconds = book["largest_queues"], book["window_seconds"][1:].copy()
         if walls.min() < _WALL_SHARES / 2:
             raise OverflowError("orders this large use up the walls. Set run.walls=false.")
         ask, bid = (walls[1:] - walls[:-1]).T

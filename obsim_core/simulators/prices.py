@@ -9,6 +9,7 @@ import numpy as np
 from obsim_core import signature
 from obsim_core.families import Progress, Results
 from obsim_core.kernel import layout
+from obsim_core.kernel.compile import jit
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import SEED_BYTES
 from obsim_core.runs import Run, stream_bytes
@@ -51,6 +52,7 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
         )
 
 
+@jit
 def ratio_error(numerators: Any, denominators: Any) -> float:
     """The standard error of `sum(numerators) / sum(denominators)` over successive windows.
 
@@ -77,7 +79,7 @@ def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
         "mean_spread": log["spread_area"] / duration,
         "mean_spread_se": ratio_error(spread_areas, seconds),
         "event_rate": run.events / duration,
-        "event_rate_se": ratio_error(events, seconds),
+        "event_rate_se": ratio_error(events.astype(float), seconds),
         "drift_time": (log["mid"] - log["start_mid"]) / 2 / duration,
         "duration": duration,
         "burn_in_events": log["checkpoints"][0],

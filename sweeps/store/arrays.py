@@ -30,6 +30,8 @@ class RunArray:
         self.shape, self.own_shape = array.shape[:run_dims], array.shape[run_dims:]
         self._chunk_shape = array.chunks[:run_dims]
         self._chunk_counts = array.cdata_shape[:run_dims]
+        self._last_chunk: tuple[int, ...] = ()
+        self._last_block: Any = None
 
     def read(self, runs: Runs) -> Any:
         values = np.empty((len(runs), *self.own_shape), self.array.dtype)
@@ -43,9 +45,10 @@ class RunArray:
     def write(self, runs: Runs, values: Any) -> None:
         values = padded(np.asarray(values, self.array.dtype), self.own_shape)
         for chunk, members, places in self._by_chunk(runs):
-            block = self.read_chunk(chunk)
+            block = self._last_block if chunk == self._last_chunk else self.read_chunk(chunk)
             block[places] = values[members]
             self.array.blocks[chunk] = block
+            self._last_chunk, self._last_block = chunk, block  # the next runs are likely to join it
 
     def read_chunk(self, chunk: tuple[int, ...]) -> Any:
         try:

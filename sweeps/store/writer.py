@@ -11,7 +11,7 @@ from obsim_core.variables import DONE, FAILED
 from sweeps.store.arrays import Runs, padded
 from sweeps.store.reading import Store
 
-_SAVE_EVERY_SECONDS = 1.5
+_SAVE_EVERY_SECONDS = 2.5
 _MAX_WAITING_BYTES = 64 * 2**20
 
 
