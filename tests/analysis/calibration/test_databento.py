@@ -269,7 +269,7 @@ def test_dbn_compressed_and_cut_short(market, plain, tmp_path):
 def test_dbn_without_the_decoder(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "databento_dbn", None)
     (tmp_path / "x").write_bytes(b"DBN\x03")
-    with pytest.raises(InputError, match=r"obsim\[dbn\]"):
+    with pytest.raises(InputError, match="pip install databento-dbn"):
         calibrated(tmp_path / "x")
 
 

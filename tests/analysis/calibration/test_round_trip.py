@@ -55,9 +55,9 @@ def test_statistics_have_the_simulators_definitions(schn):
     _, trace, found = schn
     assert found.data.mean_spread == pytest.approx(trace.mean_spread.item(), rel=1e-3)
     # The simulator weighs depth by expected waits, so the two agree only within an error.
-    assert (
-        abs(found.data.mean_depth - trace.mean_depth.mean("side")) < found.data.mean_depth_se
-    ).all()
+    difference = abs(found.data.mean_depth - trace.mean_depth.mean("side"))
+    rounding = 1e-9  # the last level may never change, and then has no error
+    assert (difference < found.data.mean_depth_se + rounding).all()
     assert_allclose(found.data.spread_law[:2], trace.spread_law[:2], atol=1e-3)
     # The simulator measures its shortest lags on the start of a run, and lag 4 on all of this one.
     for price, name in ("mid", "signature_trade"), ("trade", "signature_trade_price"):
