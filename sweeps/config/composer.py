@@ -24,12 +24,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from obsim_core.errors import InputError, SettingError, suggest
-from sweeps.config.yaml_files import parse_mapping, read_text
+from sweeps.config.yaml_files import is_yaml_path, parse_mapping, read_text
 
 MODEL_FILE_VERSION = 1
-_YAML = (".yaml", ".yml")
 # Hydra finds an option by name, so a file outside the search path gets one that spells its path.
-_ENCODED_PATH = re.compile(r"(?:\w+/)?path-([0-9a-f]+)(?:\.yaml)?")
+_ENCODED_PATH = re.compile(r"(?:\w+/)?obsim-path-([0-9a-f]+)(?:\.yaml)?")
 
 
 class Composed(NamedTuple):
@@ -55,9 +54,13 @@ class _Source(FileConfigSource):
         if not content and _ENCODED_PATH.fullmatch(config_path):
             raise InputError(f"{file} is empty.")
         try:
-            header, config = self._get_header_dict(text), OmegaConf.create(content)
+            # Hydra would take a document marker for the end of the header.
+            header = self._get_header_dict(re.sub(r"(?m)^(---|%YAML.*) *$", "", text))
+            config = OmegaConf.create(content)
         except (OmegaConfBaseException, ValueError) as error:
             raise InputError(f"{file}: {one_line(error)}") from None
+        if config_path.startswith("experiment/"):
+            header["package"] = header["package"] or "_global_"
         return ConfigResult(self.provider, self.full_path(), config, header)
 
     def _file(self, config_path: str) -> Path:
@@ -126,11 +129,11 @@ class Composer:
         if choice is None:
             return "null" if self.options(group) and group == "experiment" else "[]"
         name, options = str(choice), self.options(group)
-        if name.endswith(_YAML) and Path(name).expanduser().is_file():
+        if is_yaml_path(name) and Path(name).expanduser().is_file():
             return _encoded(name)
         if name.removesuffix(".yaml") in options or self._exists(f"{group}/{name}"):
             return repr(name.removesuffix(".yaml"))
-        if name.endswith(_YAML):
+        if is_yaml_path(name):
             raise SettingError(group, name, "no such file.")
         raise SettingError(group, name, f"no such {group}. {suggest(name, options)}")
 
@@ -139,13 +142,13 @@ class Composer:
 
 
 def choice_name(choice: str) -> str:
-    return Path(choice).stem if choice.endswith(_YAML) else choice
+    return Path(choice).stem if is_yaml_path(choice) else choice
 
 
 def one_line(error: BaseException) -> str:
     """Hydra's or OmegaConf's message, without the search path and other internals."""
     text = re.split(r"\n\s*(?:Config search path|Search path|full_key)", str(error))[0]
-    return " ".join(text.split())
+    return _ENCODED_PATH.sub(lambda match: str(_decoded(match[0])), " ".join(text.split()))
 
 
 def _job_keys(config: Any) -> list[str]:
@@ -153,7 +156,7 @@ def _job_keys(config: Any) -> list[str]:
 
 
 def _encoded(path: str) -> str:
-    return "path-" + os.fsencode(Path(path).expanduser()).hex()
+    return "obsim-path-" + os.fsencode(Path(path).expanduser()).hex()
 
 
 def _decoded(name: str) -> Path | None:

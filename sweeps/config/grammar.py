@@ -10,6 +10,7 @@ from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, Sw
 from hydra.errors import HydraException
 
 from obsim_core.errors import InputError
+from sweeps.config.yaml_files import is_yaml_path
 
 MAX_AXIS_VALUES = 2_000_000
 _SIGNIFICANT_DIGITS = 12  # so that geomspace(0.01,1,3) holds exactly 0.1
@@ -34,7 +35,7 @@ def parse_override(line: str) -> Override:
     try:
         value = _parser().parse_override(line).value()
     except (HydraException, RecursionError) as error:
-        if key == "model" and text.endswith((".yaml", ".yml")):
+        if is_yaml_path(text):
             paths = text.split(",")
             return Override(key, paths, text, prefix, swept=len(paths) > 1)
         raise InputError(f"{line}: {_explain(error)}") from None

@@ -42,6 +42,10 @@ _Loader.add_implicit_resolver(
 _Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 
+def is_yaml_path(text: str) -> bool:
+    return text.lower().endswith((".yaml", ".yml"))
+
+
 def read_text(path: Path) -> str:
     try:
         content = path.read_bytes()

@@ -89,8 +89,10 @@ def test_sections_take_mappings_and_null():
         EXPERIMENT.encode("utf-16"),
         EXPERIMENT.encode("utf-16-be"),
         EXPERIMENT.encode("cp1252"),
+        f"---\n{EXPERIMENT}".encode(),
+        EXPERIMENT.partition("\n")[2].encode(),
     ],
-    ids=["clean", "mark and CRLF", "UTF-16", "unmarked UTF-16", "code page"],
+    ids=["clean", "mark and CRLF", "UTF-16", "unmarked UTF-16", "code page", "marker", "no header"],
 )
 def test_an_experiment_means_the_same_however_it_was_saved(saved):
     write("conf/experiment/mine.yaml", saved)
