@@ -25,7 +25,7 @@ class DamagedStore(InputError):
 class RunArray:
     """The leading `run_dims` dimensions number the runs; a chunk holds all of the others."""
 
-    def __init__(self, array: zarr.Array[Any], run_dims: int, store: Path) -> None:
+    def __init__(self, array: "zarr.Array[Any]", run_dims: int, store: Path) -> None:
         self.array, self.store = array, store
         self.shape, self.own_shape = array.shape[:run_dims], array.shape[run_dims:]
         self._chunk_shape = array.chunks[:run_dims]
