@@ -9,16 +9,35 @@ import xarray as xr
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.options import Options
 from analysis.calibration.readers.by_order import UNKNOWN_ORDERS
+from analysis.maps.volume import volume_history
 from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
+from obsim_core.variables import WINDOWS
 
 _ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
 _NOTABLE = 0.01
 _FEW_ORDERS = 100
+_FEW_EVENTS = 10 * WINDOWS  # a shorter run cannot show that it has settled
 
 
 def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
     checks = _frame, _distance, _file_depth, _empty_book, _thin_data, _matching, _unknown_orders
     return [caution for check in checks for caution in check(statistics, notes)]
+
+
+def run_cautions(run: xr.Dataset) -> list[str]:
+    """About the calibrated model's own run, by the rule that `obsim map` applies to its volume."""
+    volume, mean_volume, window_time = (
+        run[name].to_numpy()[None] for name in ("volume", "mean_volume", "window_time")
+    )
+    can_tell, K = run.sizes["event"] >= _FEW_EVENTS, run.sizes["level"]
+    if can_tell and volume_history(volume, mean_volume, window_time, K).is_calm:
+        return []
+    return [
+        f"the model's run has not settled: its book starts with {run['start_depth'].sum():,.0f} "
+        f"shares and ends with {volume[0, -1]:,.0f}. The model's statistics depend on the length "
+        "of the run; its parameters do not. Raise --events, or see whether it is stable at all "
+        "with obsim sweep and obsim map."
+    ]
 
 
 def _frame(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from analysis.calibration.day import Day
 from analysis.calibration.estimators import Estimate, mean_of_days
-from analysis.calibration.paths import Prices, path_statistics
-from obsim_core.datasets import run_dataset
-from obsim_core.order_book import MARKET, OrderBook
-from obsim_core.runs import Run
+from analysis.calibration.paths import path_statistics, trace_prices
+from obsim_core.order_book import OrderBook
 
 
 class Statistics(NamedTuple):
@@ -38,26 +37,14 @@ def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate]) -> Stat
     return Statistics(measured, spread_law, increments, days[0].mid_path)
 
 
-def model_statistics(model: OrderBook, run: Run, distances: int, path_times: Any) -> Statistics:
-    traced = run_dataset(model, run, replicate=0, trace=True)
-    trace = {str(name): variable.to_numpy() for name, variable in traced.items()}
-    asks, bids = np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
-    mids = (asks + bids - asks[0]) / 2
-    trades = np.flatnonzero((trace["event_kind"] == MARKET) & (trace["executed"] > 0))
-    prices = Prices(
-        float(trace["duration"]),
-        np.append(0, trace["time"]),
-        mids,
-        mids[:-1],
-        trace["time"][trades],
-        mids[trades],
-        asks[trades] - bids[trades],
-        trace["event_side"][trades],
-    )
+def model_statistics(
+    model: OrderBook, trace: xr.Dataset, distances: int, path_times: Any
+) -> Statistics:
+    prices = trace_prices(trace)
     measured, increments = path_statistics(prices)
     for name in ("mean_spread", "event_rate", "sigma2_time"):
-        measured[name] = trace[name], trace[f"{name}_se"]
-    depth = np.vstack([trace["mean_depth"], trace["mean_depth"].mean(axis=0)])
+        measured[name] = trace[name].item(), trace[f"{name}_se"].item()
+    depth = np.vstack([trace["mean_depth"], trace["mean_depth"].mean("side")])
     # Past the frame, every level holds the reservoir.
     beyond = np.full(distances - model.K, np.mean([flow.reservoir for flow in model.flows]))
     for name, value in (
@@ -66,4 +53,4 @@ def model_statistics(model: OrderBook, run: Run, distances: int, path_times: Any
     ):
         measured[name] = value, np.full_like(value, np.nan)
     mid_path = np.where(path_times <= prices.seconds, prices.mid_at(path_times), np.nan)
-    return Statistics(measured, trace["spread_law"], increments, mid_path)
+    return Statistics(measured, trace["spread_law"].to_numpy(), increments, mid_path)

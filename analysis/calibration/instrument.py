@@ -17,8 +17,8 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration import grid
-from analysis.calibration.cautions import find_cautions
-from analysis.calibration.comparison import data_statistics, model_statistics
+from analysis.calibration.cautions import find_cautions, run_cautions
+from analysis.calibration.comparison import Statistics, data_statistics, model_statistics
 from analysis.calibration.dataset import build_dataset, path_times
 from analysis.calibration.day import Day, as_one_block, measure_day
 from analysis.calibration.estimators import estimate_flow
@@ -27,6 +27,7 @@ from analysis.calibration.observation import Account, observe
 from analysis.calibration.options import Options, clock_text
 from analysis.calibration.tape import PRICE_SCALE, UNLIMITED, Tape
 from analysis.calibration.variables import FORMAT_VERSION
+from obsim_core.datasets import run_dataset
 from obsim_core.errors import InputError, SettingError
 from obsim_core.order_book import OrderBook
 from obsim_core.runs import STREAM_VERSION, Run
@@ -92,10 +93,7 @@ class Instrument:
             model = OrderBook(**keys)
         except SettingError as error:
             raise InputError(f"{self.name}: the data give no usable model. {error}") from None
-        run = None
-        if options.events:
-            settings = Run(events=options.events, seed=options.seed)
-            run = model_statistics(model, settings, distances, path_times(days))
+        run, unsettled = self._compare(model, distances, days)
         labels = _distinct([day.label for day in self._waiting])
         statistics = build_dataset(days, labels, estimates, data_statistics(days, estimates), run)
         notes = self._notes(tick, days)
@@ -104,6 +102,7 @@ class Instrument:
             *self._tick_cautions(tick, sum(day.off_grid for day in days)),
             *self._naming_cautions(),
             *find_cautions(statistics, notes),
+            *unsettled,
         ]
         statistics.attrs = {
             "format_version": FORMAT_VERSION,
@@ -139,6 +138,16 @@ class Instrument:
                 day = measure_day(pickle.load(stream), tick, K, distances)
             file.unlink()
             yield as_one_block(day) if len(self._waiting) > 1 else day
+
+    def _compare(
+        self, model: OrderBook, distances: int, days: list[Day]
+    ) -> tuple[Statistics | None, list[str]]:
+        """The statistics of the model's run, if one is wanted, and any cautions about it."""
+        if not self.options.events:
+            return None, []
+        run = Run(events=self.options.events, seed=self.options.seed)
+        trace = run_dataset(model, run, replicate=0, trace=True)
+        return model_statistics(model, trace, distances, path_times(days)), run_cautions(trace)
 
     def _naming_cautions(self) -> Iterator[str]:
         if self._unnamed_days > 1:

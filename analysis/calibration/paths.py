@@ -8,10 +8,11 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from analysis.calibration.grid import tally
 from obsim_core import signature
-from obsim_core.order_book import ASK
+from obsim_core.order_book import ASK, MARKET
 
 LAGS = 2 ** np.arange(20)
 STEPS = np.arange(1, 101)
@@ -32,6 +33,11 @@ class Prices(NamedTuple):
     trade_spreads: Any
     trade_sides: Any
 
+    @property
+    def trade_signs(self) -> Any:
+        """1 for a buy, -1 for a sell."""
+        return np.where(self.trade_sides == ASK, 1.0, -1.0)
+
     def mid_at(self, times: Any) -> Any:
         return self.mids[np.searchsorted(self.quote_times, times, "right") - 1]
 
@@ -41,8 +47,31 @@ class PathStatistics(NamedTuple):
     increments: dict[int | str, Counter[float]]  # of the mid-price, by horizon, and for "events"
 
 
+def trace_quotes(trace: xr.Dataset) -> tuple[Any, Any]:
+    """The best ask and the best bid: at the start, and after each event."""
+    return np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
+
+
+def trace_prices(trace: xr.Dataset) -> Prices:
+    """The mid-price starts at 0. Entry `i` of a path is the price just before event `i`."""
+    asks, bids = trace_quotes(trace)
+    mids, times = (asks + bids - asks[0]) / 2, trace["time"].to_numpy()
+    is_trade = (trace["event_kind"].to_numpy() == MARKET) & (trace["executed"].to_numpy() > 0)
+    trades = np.flatnonzero(is_trade)
+    return Prices(
+        seconds=float(trace["duration"]),
+        quote_times=np.append(0, times),
+        mids=mids,
+        event_mids=mids[:-1],
+        trade_times=times[trades],
+        trade_mids=mids[trades],
+        trade_spreads=asks[trades] - bids[trades],
+        trade_sides=trace["event_side"].to_numpy()[trades],
+    )
+
+
 def path_statistics(prices: Prices) -> PathStatistics:
-    signs = np.where(prices.trade_sides == ASK, 1.0, -1.0)
+    signs = prices.trade_signs
     trade_prices = prices.trade_mids + signs * prices.trade_spreads / 2
     seconds = np.arange(min(int(prices.seconds), _MAX_SECONDS) + 1)
     mids = prices.mid_at(seconds)

@@ -12,38 +12,21 @@ import xarray as xr
 from scipy import fft
 
 from analysis.calibration import paths
+from analysis.calibration.variables import PRICES
 from analysis.paper.claims.trade_prices import variance_terms
 from analysis.paper.estimates import REPLICATE
 from obsim_core import signature
-from obsim_core.order_book import ASK, MARKET
 
 SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
 PATH_POINTS = 16_385
 QUOTES = ("ask", "bid", "mid")
 
 
-def trace_prices(trace: xr.Dataset) -> paths.Prices:
-    """The mid-price starts at 0. Entry `i` of a path is the price just before event `i`."""
-    asks, bids = _quotes(trace)
-    mids, times = (asks + bids - asks[0]) / 2, trace["time"].to_numpy()
-    is_trade = (trace["event_kind"].to_numpy() == MARKET) & (trace["executed"].to_numpy() > 0)
-    trades = np.flatnonzero(is_trade)
-    return paths.Prices(
-        seconds=float(trace["duration"]),
-        quote_times=np.append(0, times),
-        mids=mids,
-        event_mids=mids[:-1],
-        trade_times=times[trades],
-        trade_mids=mids[trades],
-        trade_spreads=asks[trades] - bids[trades],
-        trade_sides=trace["event_side"].to_numpy()[trades],
-    )
-
-
 def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
-    prices = trace_prices(trace)
+    prices = paths.trace_prices(trace)
+    quotes = *paths.trace_quotes(trace), prices.mids
     measured, increments = paths.path_statistics(prices)
-    signs = np.where(prices.trade_sides == ASK, 1.0, -1.0)
+    signs = prices.trade_signs
     path_times = np.linspace(0, prices.seconds, PATH_POINTS)
     summary = xr.Dataset(
         {
@@ -53,11 +36,11 @@ def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
             "signature_time": (("price", "lag"), measured["signature_time"][0]),
             "signature_trade": (("price", "lag"), measured["signature_trade"][0]),
             "autocorrelation": (("price", "step"), measured["autocorrelation"][0]),
-            "slope_event": (("quote", "lag"), [_slopes(p) for p in (*_quotes(trace), prices.mids)]),
+            "slope_event": (("quote", "lag"), [_slopes(path) for path in quotes]),
             "autocovariance_sum": ("lag", autocovariance_sums(np.diff(prices.mids), paths.LAGS)),
             "trade_variance": variance_terms(prices.trade_mids, prices.trade_spreads, signs),
         },
-        {"price": ["mid", "trade"], "quote": list(QUOTES), "lag": paths.LAGS, "step": paths.STEPS},
+        {"price": list(PRICES), "quote": list(QUOTES), "lag": paths.LAGS, "step": paths.STEPS},
     )
     return summary.merge(_increment_counts(increments))
 
@@ -77,10 +60,6 @@ def autocovariance_sums(changes: Any, lags: Any) -> Any:
     sums = 2 * covariances.cumsum()[usable] - covariances[0]
     # Removing the mean takes sigma2 / count from each of the 2 * lag + 1 terms.
     return _by_lag(sums / (1 - (2 * usable + 1) / count), len(lags))
-
-
-def _quotes(trace: xr.Dataset) -> tuple[Any, Any]:
-    return np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
 
 
 def _slopes(path: Any) -> Any:

@@ -10,9 +10,9 @@ import math
 import numpy as np
 import xarray as xr
 
+from analysis.calibration.paths import trace_prices
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
 from analysis.paper.estimates import describe_runs, mean
-from analysis.paper.traces import trace_prices
 from obsim_core.market_maker import MarketMaker
 
 MODEL = MarketMaker(market_rate=1, u=0.6, ask={"market_rate": 2})

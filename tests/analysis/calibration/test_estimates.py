@@ -209,6 +209,11 @@ def test_a_comparison_past_the_frame_is_reported(pair):
     assert "within 5 ticks, but K is 3" in found.warnings
 
 
+@pytest.mark.parametrize(("events", "warns"), [(0, False), (5, True), (40, True), (300_000, False)])
+def test_a_comparison_run_that_has_not_settled_is_reported(pair, events, warns):
+    assert ("has not settled" in calibrated(pair, events=events).warnings) == warns
+
+
 def test_a_narrow_frame_is_reported(pair, plain):
     assert "K=1 holds only" in calibrated(pair, K=1).warnings
     assert "holds only" not in plain.warnings

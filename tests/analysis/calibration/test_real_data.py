@@ -80,6 +80,12 @@ def test_esh4_gives_one_model_from_dbn_and_csv():
     assert "never added" not in dbn.warnings
 
 
+def test_esh4s_model_does_not_settle_and_amzns_does():
+    esh4 = DATA / "esh4-glbx-mdp3-20231225.mbo.csv.gz"
+    assert "has not settled" in calibrated(esh4, events=1_000_000).warnings
+    assert "has not settled" not in calibrated(AMZN, events=1_000_000).warnings
+
+
 def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):
     with zipfile.ZipFile(AMZN) as archive:
         messages, book = (
