@@ -128,4 +128,5 @@ def _contents(
             stem += "_"
         taken.add(stem.casefold())
         contents |= storage.model_files(statistics, target / f"{stem}.yaml")
-    return contents | ({} if section is None else storage.cross_section_files(section, target))
+    tables = {} if section is None else regression.csv_files(section)
+    return contents | {target / name: table for name, table in tables.items()}

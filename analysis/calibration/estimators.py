@@ -35,7 +35,7 @@ def mean_of_days(daily: Any) -> Estimate:
     return mean, np.sqrt(divide(np.nansum((daily - mean) ** 2, axis=0), days * (days - 1)))
 
 
-def ratio_of_sums(numerators: Any, denominators: Any) -> Estimate:
+def _ratio_of_sums(numerators: Any, denominators: Any) -> Estimate:
     """Along the first axis, whose entries are taken as independent."""
     count, total = len(numerators), denominators.sum(axis=0)
     ratio = divide(numerators.sum(axis=0), total)
@@ -53,7 +53,7 @@ def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate]:
     def average(numerators: Any, denominators: Any) -> Estimate:
         if len(days) > 1:
             return mean_of_days(divide(numerators, denominators))
-        return ratio_of_sums(numerators, denominators)
+        return _ratio_of_sums(numerators, denominators)
 
     def rate(counts: Any, denominators: Any) -> Estimate:
         value, error = average(counts, denominators)
@@ -81,8 +81,8 @@ def _with_both(values: Any, axis: int) -> Any:
 def _lognormal_fit(sums: Sums) -> dict[str, Estimate]:
     """Maximum likelihood: the mean and the standard deviation of the log sizes."""
     counts = sums.orders.sum(axis=(2, 3))
-    v, v_se = ratio_of_sums(sums.log_sizes, counts)
+    v, v_se = _ratio_of_sums(sums.log_sizes, counts)
     deviations = sums.squared_log_sizes - 2 * v * sums.log_sizes + v * v * counts
-    variance, variance_se = ratio_of_sums(deviations, counts)
+    variance, variance_se = _ratio_of_sums(deviations, counts)
     s = np.sqrt(np.where(variance < 1e-10, 0, variance))  # equal sizes leave only rounding
     return {"size_v": (v, v_se), "size_s": (s, np.where(s == 0, 0, divide(variance_se, 2 * s)))}

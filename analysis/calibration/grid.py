@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.calibration.observation import Events
 from obsim_core.order_book import LIMIT, MARKET, MAX_K
 
-FRAME_PERCENT = 95  # of the limit orders
+_FRAME_PERCENT = 95  # of the limit orders
 _ON_GRID = 0.99  # of the orders; the rest may be stray prices between ticks
 
 
@@ -41,8 +41,8 @@ def infer_tick(events: Events, prices: Any) -> int:
 
 
 def infer_frame(distances: Counter[int], tick: int) -> int:
-    """The smallest K that holds FRAME_PERCENT of the limit orders."""
+    """The smallest K that holds _FRAME_PERCENT of the limit orders."""
     ordered = sorted(distances)
     held = np.cumsum([distances[distance] for distance in ordered])
-    needed = ordered[np.searchsorted(100 * held, FRAME_PERCENT * held[-1])]
+    needed = ordered[np.searchsorted(100 * held, _FRAME_PERCENT * held[-1])]
     return min(MAX_K, int(levels_of(needed, tick)))

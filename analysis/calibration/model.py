@@ -7,7 +7,7 @@ from analysis.calibration.estimators import Estimate
 from analysis.calibration.options import Options
 from obsim_core.order_book import KIND_NAMES, SIDE_NAMES
 
-BOTH = 2  # the index of the two sides together
+_BOTH = 2  # the index of the two sides together
 
 
 def model_keys(estimates: dict[str, Estimate], options: Options) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def model_keys(estimates: dict[str, Estimate], options: Options) -> dict[str, An
     for kind, v, s in zip(KIND_NAMES, values["size_v"], values["size_s"], strict=True):
         if not math.isnan(v):
             keys[f"{kind}_size"] = {"v": _rounded(v), "s": _rounded(s)}
-    keys |= _side_keys(values, BOTH, options)
+    keys |= _side_keys(values, _BOTH, options)
     if options.unequal_sides:
         keys |= {name: _side_keys(values, side, options) for side, name in enumerate(SIDE_NAMES)}
     return keys

@@ -15,7 +15,7 @@ from analysis.calibration.options import Options, clock_text
 from analysis.calibration.tape import ABSENT, Book, Tape
 from obsim_core.order_book import ASK, BID, MARKET
 
-UNBOUNDED = np.iinfo(np.int64).max
+_UNBOUNDED = np.iinfo(np.int64).max
 _SILENCE = 0.2  # of the day, in one stretch, suggests that the market was closed
 
 
@@ -106,7 +106,7 @@ def _states(book: Book, changes: Any, clock: Any, seconds: Any) -> States:
     ask, bid = book.prices[book.best.take(changes, axis=1)]
     horizon = book.horizon.take(changes, axis=1)
     reach = np.stack([book.prices[horizon[ASK]] - bid, ask - book.prices[horizon[BID]]])
-    reach[horizon == ABSENT] = UNBOUNDED
+    reach[horizon == ABSENT] = _UNBOUNDED
     return States(clock, seconds, (ask + bid) / 2, ask - bid, reach)
 
 

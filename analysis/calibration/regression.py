@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from analysis.calibration.estimators import divide
@@ -12,9 +13,11 @@ from analysis.calibration.variables import SOURCES
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
 from obsim_core.order_book import MAX_K
+from obsim_core.text import spreadsheet_safe
 
 QUANTITIES = ("log_depth", "log_spread", "volatility")
-FIT = ("intercept", "intercept_se", "slope", "slope_se", "r_squared")
+_FIT = ("intercept", "intercept_se", "slope", "slope_se", "r_squared")
+FEW_INSTRUMENTS = 10  # with fewer, the errors of a fit are themselves uncertain
 
 
 def cross_section(calibrations: Mapping[str, xr.Dataset], distance: int = 5) -> xr.Dataset:
@@ -41,12 +44,32 @@ def cross_section(calibrations: Mapping[str, xr.Dataset], distance: int = 5) -> 
         {
             "value": (dims, value),
             "value_se": (dims, error),
-            **{name: ("quantity", column) for name, column in zip(FIT, fits.T, strict=True)},
+            **{name: ("quantity", column) for name, column in zip(_FIT, fits.T, strict=True)},
             "points": ("quantity", usable.sum(axis=1)),
         },
         {"quantity": list(QUANTITIES), "source": list(SOURCES), "instrument": list(calibrations)},
         {"distance": distance},
     )
+
+
+def fit_table(section: xr.Dataset) -> pd.DataFrame:
+    """A row for each quantity."""
+    return section.drop_dims(["source", "instrument"]).to_dataframe().reset_index()
+
+
+def csv_files(section: xr.Dataset) -> dict[str, bytes]:
+    """The points and the fits, by file name."""
+    columns = {
+        source + ending: section[f"value{ending}"].sel(source=source, drop=True)
+        for source in SOURCES
+        for ending in ("", "_se")
+    }
+    points = xr.Dataset(columns).to_dataframe(["quantity", "instrument"]).swaplevel().reset_index()
+    points["instrument"] = points["instrument"].map(spreadsheet_safe)
+    return {
+        name: table.to_csv(index=False, lineterminator="\n").encode()
+        for name, table in (("cross_section.csv", points), ("regression.csv", fit_table(section)))
+    }
 
 
 def _points(name: str, statistics: xr.Dataset, distance: int) -> Any:
@@ -71,7 +94,7 @@ def _points(name: str, statistics: xr.Dataset, distance: int) -> Any:
 def _fit(data: Any, model: Any) -> Any:
     count = len(data)
     if count < 2 or np.ptp(model) == 0:
-        return np.full(len(FIT), np.nan)
+        return np.full(len(_FIT), np.nan)
     x, y = model - model.mean(), data - data.mean()
     slope = x @ y / (x @ x)
     unexplained = ((y - slope * x) ** 2).sum()

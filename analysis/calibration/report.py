@@ -9,12 +9,11 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
-from analysis.calibration.regression import QUANTITIES
+from analysis.calibration.regression import FEW_INSTRUMENTS, QUANTITIES
 from obsim_core.order_book import CANCEL, KIND_NAMES, SIDE_NAMES
 from obsim_core.variables import WINDOWS as BLOCKS
 
 _SHOWN_LEVELS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
-_FEW_INSTRUMENTS = 10
 
 
 def describe(statistics: xr.Dataset, distance: int) -> str:
@@ -53,7 +52,7 @@ def describe_cross_section(section: xr.Dataset) -> str:
     ]
     if count == 2:
         lines.append("A line fits any two points: errors and R2 need a third.")
-    elif count < _FEW_INSTRUMENTS:
+    elif count < FEW_INSTRUMENTS:
         lines.append(f"{count} points are few: the errors are themselves uncertain.")
     return "\n".join(lines)
 

@@ -1,28 +1,24 @@
 """A calibration on disk: `NAME.yaml`, the model, and `NAME.calibration.nc`, its statistics."""
 
-import csv
-import io
+import contextlib
 import json
-import math
 import os
-import uuid
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 import yaml
 
-from analysis.calibration.regression import FIT
 from analysis.calibration.variables import FORMAT_VERSION, VARIABLES
+from analysis.netcdf import read_netcdf
+from analysis.tables import written_whole
 from obsim_core.errors import InputError
 from obsim_core.order_book import OrderBook
-from obsim_core.text import detect_encoding, spreadsheet_safe
+from obsim_core.text import detect_encoding
 
-MODEL_SUFFIXES = (".yaml", ".yml")
-STATISTICS_SUFFIX = ".calibration.nc"
-POINTS_FILE, FITS_FILE = "cross_section.csv", "regression.csv"
+_MODEL_SUFFIXES = (".yaml", ".yml")
+_STATISTICS_SUFFIX = ".calibration.nc"
 _MODEL_FILE_VERSION = 1
 _RESERVED_KEYS = ("family", "format_version", "notes")
 
@@ -35,11 +31,11 @@ def as_paths(paths: Paths) -> list[Path]:
 
 
 def is_model_path(path: Path) -> bool:
-    return path.suffix.lower() in MODEL_SUFFIXES
+    return path.suffix.lower() in _MODEL_SUFFIXES
 
 
 def statistics_path(model_path: Path) -> Path:
-    return model_path.with_name(model_path.stem + STATISTICS_SUFFIX)
+    return model_path.with_name(model_path.stem + _STATISTICS_SUFFIX)
 
 
 def calibrated_model(statistics: xr.Dataset) -> OrderBook:
@@ -61,28 +57,6 @@ def model_files(statistics: xr.Dataset, path: Path) -> dict[Path, bytes]:
     return {statistics_path(path): bytes(statistics.to_netcdf(engine="scipy")), path: text.encode()}
 
 
-def cross_section_files(section: xr.Dataset, folder: Path) -> dict[Path, bytes]:
-    points = [["instrument", "quantity", "data", "data_se", "model", "model_se"]]
-    fits = [["quantity", *FIT, "points"]]
-    for quantity in section["quantity"].to_numpy():
-        of_quantity = section.sel(quantity=quantity)
-        fits.append([quantity, *(of_quantity[name].item() for name in fits[0][1:])])
-        for instrument in section["instrument"].to_numpy():
-            point = of_quantity.sel(instrument=instrument)
-            numbers = point[["value", "value_se"]].to_dataarray().to_numpy().T.ravel()
-            points.append([spreadsheet_safe(str(instrument)), quantity, *numbers.tolist()])
-    return {folder / POINTS_FILE: _csv(points), folder / FITS_FILE: _csv(fits)}
-
-
-def _csv(rows: list[list[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        ["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
-        for row in rows
-    )
-    return text.getvalue().encode()
-
-
 def require_free(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if path.is_dir():
@@ -99,16 +73,9 @@ def require_free(paths: Iterable[Path], overwrite: bool) -> None:
 def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
     """No file takes its name until all have been written in full."""
     require_free(contents, overwrite)
-    drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in contents}
-    try:
-        for path, draft in drafts.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(contents[path])
-        for path, draft in drafts.items():
-            draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+    with contextlib.ExitStack() as renames:  # which happen last to first
+        for path in reversed(list(contents)):
+            renames.enter_context(written_whole(path)).write_bytes(contents[path])
 
 
 def load_calibrations(paths: Paths) -> dict[str, xr.Dataset]:
@@ -123,8 +90,8 @@ def load_calibrations(paths: Paths) -> dict[str, xr.Dataset]:
             found[file.resolve()] = file, _load(file)
     namings = (
         [statistics.attrs["instrument"] for _, statistics in found.values()],
-        [file.name.removesuffix(STATISTICS_SUFFIX) for file, _ in found.values()],
-        [str(file).removesuffix(STATISTICS_SUFFIX) for file, _ in found.values()],
+        [file.name.removesuffix(_STATISTICS_SUFFIX) for file, _ in found.values()],
+        [str(file).removesuffix(_STATISTICS_SUFFIX) for file, _ in found.values()],
     )
     names = next(names for names in namings if len(set(names)) == len(names))
     return {name: statistics for name, (_, statistics) in zip(names, found.values(), strict=True)}
@@ -134,20 +101,18 @@ def _statistics_files(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder.")
     if path.is_dir():
-        if files := sorted(path.glob(f"[!.]*{STATISTICS_SUFFIX}")):
+        if files := sorted(path.glob(f"[!.]*{_STATISTICS_SUFFIX}")):
             return files
         raise InputError(f"{path}: holds no calibrated model. Make one with obsim calibrate.")
-    file = path if path.name.endswith(STATISTICS_SUFFIX) else statistics_path(path)
+    file = path if path.name.endswith(_STATISTICS_SUFFIX) else statistics_path(path)
     if not file.is_file():
         raise InputError(f"{path}: has no {file.name} beside it. obsim calibrate writes both.")
     return [file]
 
 
 def _load(file: Path) -> xr.Dataset:
-    try:
-        statistics = xr.load_dataset(file, engine="scipy", decode_timedelta=False)
-    except (OSError, TypeError, ValueError, IndexError, KeyError):
-        raise InputError(f"{file}: is damaged, or from a later release of obsim.") from None
+    if (statistics := read_netcdf(file)) is None:
+        raise InputError(f"{file}: is damaged, or from a later release of obsim.")
     version = statistics.attrs.get("format_version")
     if version is not None and version != FORMAT_VERSION:
         raise InputError(
@@ -156,8 +121,8 @@ def _load(file: Path) -> xr.Dataset:
         )
     if version is None or not VARIABLES.keys() <= statistics.keys():
         raise InputError(f"{file}: was not written by obsim calibrate.")
-    for suffix in MODEL_SUFFIXES:
-        model_path = file.with_name(file.name.removesuffix(STATISTICS_SUFFIX) + suffix)
+    for suffix in _MODEL_SUFFIXES:
+        model_path = file.with_name(file.name.removesuffix(_STATISTICS_SUFFIX) + suffix)
         if model_path.is_file() and _was_edited(model_path, statistics):
             warnings.warn(
                 f"{model_path} has changed since it was calibrated. The model's statistics in "

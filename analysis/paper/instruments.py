@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.calibration import cross_section
+from analysis.calibration.regression import FEW_INSTRUMENTS, cross_section, fit_table
 from analysis.paper import published
 from analysis.paper.book_shape import widest_spread
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Source
@@ -15,7 +15,6 @@ from analysis.paper.market import MIN_INCREMENTS, Market
 from analysis.style import literal
 from obsim_core.errors import InputError
 
-_FEW_POINTS = 10
 _MOST_ROWS = 8
 _SOURCES: dict[str, Source] = {"model": "model", "data": "market"}
 
@@ -49,7 +48,7 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
         ends = np.array([low, high]) + 0.4 * (high - low or 1) * np.array([-1, 1])
         if quantity == "volatility":
             ends = ends.clip(-0.1 * high)
-        if len(names) < _FEW_POINTS:
+        if len(names) < FEW_INSTRUMENTS:
             for name, point in zip(names[usable], zip(x, y, strict=True), strict=True):
                 label = literal(str(name))
                 # On the side away from the diagonal, unless the axis is in the way.
@@ -81,10 +80,10 @@ def cross_section_panel(section: xr.Dataset) -> Exhibit:
 
 
 def regression_table(section: xr.Dataset) -> Exhibit:
-    fits = section.drop_dims(["source", "instrument"])
+    fits = fit_table(section)
     table = [("Quantity", "Intercept", "Slope", "R²", "Points", "Paper's slope", "Paper's R²")]
     for quantity, (title, unit) in _quantities(section).items():
-        fit = {name: float(fits[name].sel(quantity=quantity)) for name in fits}
+        fit = fits[fits["quantity"] == quantity].iloc[0]
         slope, slope_error, r_squared = published.CAC40_FITS[quantity]
         table.append(
             (
@@ -101,7 +100,7 @@ def regression_table(section: xr.Dataset) -> Exhibit:
         "Least squares over your instruments, for market = intercept + slope * model. The last two "
         "columns are the paper's results for the CAC 40."
     )
-    return Exhibit(caption + _about_count(section), fits.to_dataframe().reset_index(), table=table)
+    return Exhibit(caption + _about_count(section), fits, table=table)
 
 
 def instrument_curves(calibrations: Mapping[str, xr.Dataset]) -> Exhibit:
@@ -173,6 +172,6 @@ def _about_count(section: xr.Dataset) -> str:
     count = section.sizes["instrument"]
     if count == 2:
         return " A line fits any 2 points, so the fits have no error and show nothing."
-    if count < _FEW_POINTS:
+    if count < FEW_INSTRUMENTS:
         return f" {count} points are few: the fits and their errors are only a rough guide."
     return ""

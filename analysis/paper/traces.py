@@ -19,7 +19,7 @@ from obsim_core import signature
 
 SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
 PATH_POINTS = 16_385
-QUOTES = ("ask", "bid", "mid")
+_QUOTES = ("ask", "bid", "mid")
 
 
 def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
@@ -40,7 +40,7 @@ def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
             "autocovariance_sum": ("lag", autocovariance_sums(np.diff(prices.mids), paths.LAGS)),
             "trade_variance": variance_terms(prices.trade_mids, prices.trade_spreads, signs),
         },
-        {"price": list(PRICES), "quote": list(QUOTES), "lag": paths.LAGS, "step": paths.STEPS},
+        {"price": list(PRICES), "quote": list(_QUOTES), "lag": paths.LAGS, "step": paths.STEPS},
     )
     return summary.merge(_increment_counts(increments))
 

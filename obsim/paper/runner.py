@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 import obsim
+from analysis.netcdf import read_netcdf
 from analysis.paper.traces import SUMMARY_VERSION, join_summaries
 from analysis.tables import written_whole
 from obsim_core.families import Model
@@ -64,11 +65,11 @@ class Runner:
     def summaries(
         self, runs: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset]
     ) -> xr.Dataset:
-        """A summary of each stored run's trace. Only those not yet kept are replayed."""
+        """A summary of each stored run's trace. Only those missing or damaged are replayed."""
         store, events = Path(runs.attrs["store"]), runs.attrs["events"]
         folder = store.with_name(f"{store.stem}-{digest(obsim.__version__, SUMMARY_VERSION)}")
         files = [folder / f"{replicate}.nc" for replicate in range(runs.sizes[REPLICATE])]
-        kept = [_read(file) for file in files]
+        kept = [read_netcdf(file) for file in files]
         if missing := [replicate for replicate, summary in enumerate(kept) if summary is None]:
             with Meter(np.full(len(missing), events), "again, to trace them", self._quiet) as meter:
                 for index, replicate in enumerate(missing):
@@ -81,16 +82,8 @@ class Runner:
 
     def solution(self, name: str, model: Model, solve: Callable[[], xr.Dataset]) -> xr.Dataset:
         file = self._folder / f"{name}-{digest(obsim.__version__, SUMMARY_VERSION, model)}.nc"
-        kept = _read(file)
+        kept = read_netcdf(file)
         return _keep(solve(), file) if kept is None else kept
-
-
-def _read(file: Path) -> xr.Dataset | None:
-    """None for a file that is missing or damaged: either way it is made again."""
-    try:
-        return xr.load_dataset(file, engine="scipy", decode_timedelta=False)
-    except (OSError, TypeError, ValueError, IndexError, KeyError):
-        return None
 
 
 def _keep(dataset: xr.Dataset, file: Path) -> xr.Dataset:

@@ -31,9 +31,8 @@ _TALLIES = (
 )
 _TRADES, _HIDDEN, _OWN_FILLS, _FILLED, _CLEARS, _IDLE, _UNKNOWN, _MOVES = range(8)
 _IS_FLOW = -1  # in place of a tally
-_SIDE, _PRICE, _SIZE, _FILLED_SHARES = range(
-    4
-)  # of an order; the last await their cancel or modify
+# The fields of an order. Its filled shares await their cancel or modify.
+_SIDE, _PRICE, _SIZE, _FILLED_SHARES = range(4)
 _COLUMNS = ("action", "side", "price", "size", "flags", "order_id")
 
 

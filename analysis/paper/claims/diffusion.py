@@ -20,20 +20,20 @@ DRIFTING_BOOK = OrderBook(
 )
 
 
-def settled_lag(lags: xr.DataArray) -> float:
+def _settled_lag(lags: xr.DataArray) -> float:
     """The lag that most runs chose. Now and then one chooses a far longer and noisier lag."""
     return float(np.quantile(lags, 0.5, method="higher"))
 
 
 def per_event(runs: xr.Dataset) -> xr.DataArray:
     """Each run's long-run variance per event, all at one lag."""
-    return runs["slope_event"].sel(lag=int(settled_lag(runs["sigma2_event_lag"])), drop=True)
+    return runs["slope_event"].sel(lag=int(_settled_lag(runs["sigma2_event_lag"])), drop=True)
 
 
 def per_second(runs: xr.Dataset) -> xr.DataArray:
     """The same per second, as `(V(2 h) - V(h)) / h` from the signature `V(h) / h`."""
     lags, signature = runs["lag_seconds"].max(REPLICATE), runs["signature_time"]
-    index = int(np.searchsorted(lags, settled_lag(runs["sigma2_time_lag"])))
+    index = int(np.searchsorted(lags, _settled_lag(runs["sigma2_time_lag"])))
     return 2 * signature.isel(lag=index + 1, drop=True) - signature.isel(lag=index, drop=True)
 
 
@@ -50,7 +50,7 @@ def exact_series_claim(exact: xr.Dataset, runs: xr.Dataset) -> Claim:
 
 def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Claim]:
     """At the lag where the long runs found the signature plot to have settled."""
-    lag = int(settled_lag(runs["sigma2_event_lag"]))
+    lag = int(_settled_lag(runs["sigma2_event_lag"]))
     at_lag, limit = summaries.reindex(lag=[lag]).squeeze("lag"), per_event(runs)
     series, slopes = at_lag["autocovariance_sum"], at_lag["slope_event"]
     claims = [

@@ -19,7 +19,7 @@ from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean_cu
 from analysis.paper.exhibit import Exhibit
 
 RATES = ("market_rate", "limit_rate", "cancel_rate")
-EXPONENT_TOLERANCE = 0.25  # half the step between the exponents that could be claimed
+_EXPONENT_TOLERANCE = 0.25  # half the step between the exponents that could be claimed
 
 
 class Relation(NamedTuple):
@@ -139,7 +139,7 @@ def scaling_figure(quantities: xr.Dataset) -> Exhibit:
 def _claim(key: str, statement: str, fits: list[Estimate], claimed: tuple[float, ...]) -> Claim:
     """The worst of the three exponents speaks for the relation."""
     tests = {
-        letter: near(fit, exponent, EXPONENT_TOLERANCE)
+        letter: near(fit, exponent, _EXPONENT_TOLERANCE)
         for letter, fit, exponent in zip("MLC", fits, claimed, strict=True)
     }
 

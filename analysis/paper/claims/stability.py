@@ -50,7 +50,7 @@ def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> C
     )
 
 
-def printed_bound(book: OrderBook) -> LyapunovBound:
+def _printed_bound(book: OrderBook) -> LyapunovBound:
     """`L V <= q * (L - M) - c * q * V + K * (L_bid * a + L_ask * b)`, as the paper has it."""
     ask, bid = book.flows
     gamma = sum(
@@ -82,7 +82,7 @@ def bound_claims(book: OrderBook = THIN_BOOK) -> list[Claim]:
             f"{_LONGEST_QUEUE}: the one of {worst.volume} shares. {where}.",
         )
 
-    claims = [claim("proof2", "The volume's drift obeys the bound proof2.", printed_bound(book))]
+    claims = [claim("proof2", "The volume's drift obeys the bound proof2.", _printed_bound(book))]
     if corrected := ergodicity_theorem(book).bound:
         statement = "Corrected: it obeys the bound without market orders, and with V - q for V."
         claims.append(claim("proof2_corrected", statement, corrected))

@@ -22,6 +22,7 @@ import xarray as xr
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, near
 from analysis.paper.estimates import describe_runs, mean, ratio
 from analysis.paper.exhibit import Exhibit
+from obsim_core.signature import MIN_INCREMENTS
 
 TRADE_LAGS = (1, 2, 10, 100)
 TERMS = {
@@ -35,14 +36,13 @@ TERMS = {
 }
 _GENERAL = ["mid", "bounce"]
 _ONE_TRADE = [*_GENERAL, "spread_change"]
-_MIN_INCREMENTS = 8
 
 
 def variance_terms(mids: Any, spreads: Any, signs: Any) -> xr.DataArray:
     """Each term divided by `n`, in squared ticks per trade."""
     terms = np.full((len(TRADE_LAGS), len(TERMS)), np.nan)
     for row, n in zip(terms, TRADE_LAGS, strict=True):
-        if len(mids) < _MIN_INCREMENTS * n:
+        if len(mids) < MIN_INCREMENTS * n:
             continue
         d_mid, d_spread, d_sign, d_signed = (
             series[n:] - series[:-n] for series in (mids, spreads, signs, signs * spreads)
