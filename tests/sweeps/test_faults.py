@@ -63,34 +63,36 @@ def test_kills_while_creating_growing_and_running(seed, uninterrupted):
 
 
 KILL_AT_RENAME = """
-import itertools, os, signal, sys
+import os, re, signal, sys
 from obsim.cli import main
-renames = itertools.count()
-def kill_at_rename(event, arguments):
-    target = str(arguments[1]) if event == "os.rename" else ""
-    if "a.zarr" in target and ".staging" not in target:
-        if next(renames) == int(sys.argv[1]):
+def kill_at_rename(event, paths):
+    if event == "os.rename" and ".staging" not in str(paths[1]):
+        if re.search(sys.argv[1], str(paths[0])):
             os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(kill_at_rename)
 sys.exit(main(sys.argv[2:]))
 """
+RENAMES = {
+    "moving chunks in": r"staging/replicate/c",
+    "before the commit": r"staging/zarr.json",
+    "after the commit": r"staging/\w+/zarr.json",
+    "moving metadata in": r"staging/status/zarr.json",
+    "saving results": r"mean_depth/.*partial",
+    "marking them done": r"status/.*partial",
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [None, "model.K=2,6"], ids=["empty folder", "growing"])
-@pytest.mark.parametrize("progress", [0.1, 0.99, 1.0, 1.02, 1.5, 2.3, 2.7])
-def test_a_kill_between_two_renames(first, progress):
-    """The steps of a commit pass too quickly for a timed kill to find them.
-
-    `progress` counts rounds over the arrays: their chunks, their metadata, then the first results.
-    """
+@pytest.mark.parametrize("rename", RENAMES.values(), ids=RENAMES)
+def test_a_kill_between_two_renames(first, rename):
+    """The steps of a commit pass too quickly for a timed kill to find them."""
     grid = ["run.events=500", "model.K=2,4,6,9", "store=a.zarr"]
     expected = obsim.sweep(*grid, "store=expected.zarr").load()
     Path("a.zarr").mkdir()
     if first:
         obsim.sweep(*grid, first)
-    rename = int(progress * len(expected.variables))
-    killed = subprocess.run([sys.executable, "-c", KILL_AT_RENAME, str(rename), "sweep", *grid])
+    killed = subprocess.run([sys.executable, "-c", KILL_AT_RENAME, rename, "sweep", *grid])
     assert killed.returncode == -signal.SIGKILL
     if first:
         assert (obsim.open_store("a.zarr").status == 1).sum() == 8
