@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import NewType
 
-from analysis.tables import written_whole
+from analysis.tables import refuse_file_as_folder, written_whole
 from obsim_core.errors import InputError
 
 Html = NewType("Html", str)
@@ -39,13 +39,11 @@ nav a { margin-right: .6rem; }
 _LONG_CELL = 30
 
 
-def check_folder(folder: Path, writes_page: bool = True) -> None:
+def check_folder(folder: Path) -> None:
     """Drawing again over an earlier page is fine; over somebody else's page it is not."""
-    blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not blocker.is_dir():
-        raise InputError(f"--out {folder}: {blocker} is a file. Give a folder.")
+    refuse_file_as_folder(folder)
     page = folder / PAGE_FILE
-    if writes_page and page.exists() and _MARK.encode() not in page.read_bytes()[:500]:
+    if page.exists() and _MARK.encode() not in page.read_bytes()[:500]:
         raise InputError(f"--out {folder}: {page} was not made by obsim. Give another folder.")
 
 

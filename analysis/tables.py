@@ -21,6 +21,12 @@ def check_target(file: Path, overwrite: bool) -> None:
         raise InputError(f"{file} exists. Give another name, or replace it with --overwrite.")
 
 
+def refuse_file_as_folder(folder: Path) -> None:
+    blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not blocker.is_dir():
+        raise InputError(f"--out {folder}: {blocker} is a file. Give a folder.")
+
+
 def write_dataset(dataset: xr.Dataset, file: Path, dims: tuple[str, ...]) -> None:
     """netCDF gets everything. A table gets the variables that vary along `dims` alone."""
     if file.suffix.lower() == ".nc":

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.maps import verdicts as judging
-from analysis.page import check_folder
-from analysis.tables import to_table, write_csv
+from analysis.tables import refuse_file_as_folder, to_table, write_csv, written_whole
 from obsim.stores import PathLike
+from obsim_core.errors import InputError
 from sweeps.boundary import DEFAULTS, find_boundary
 from sweeps.config.request import load_request
 from sweeps.store.reading import Store, read_store
@@ -27,10 +27,10 @@ def draw_maps(
     `x` and `y` name the maps' axes. The store's other axes become panels.
     """
     from analysis.maps.panels import choose_axes  # matplotlib is slow to import
-    from analysis.maps.report import write_report
+    from analysis.maps.report import claim_folder, write_report
 
     folder = Path(out).expanduser()
-    check_folder(folder)
+    claim_folder(folder)
 
     def draw(opened: Store) -> xr.Dataset:
         judged = _judge(opened)
@@ -46,21 +46,36 @@ def boundary(
     out: PathLike | None = None,
     config_dir: PathLike | None = None,
     config_name: str = "config",
+    overwrite: bool = False,
     quiet: bool = False,
 ) -> xr.Dataset:
     """The critical limit rate under constant cancellation, over a grid of the other keys.
 
     Above it the book diverges. That it is stable below is a conjecture. With `out`, the result is
-    also written to `boundary.csv` in that folder.
+    also written to `boundary.csv` in that folder, and the settings to `boundary.json`.
     """
     request = load_request([*DEFAULTS, *overrides], config_dir, config_name)
     folder = None if out is None else Path(out).expanduser()
-    if folder:
-        check_folder(folder, writes_page=False)
+    settings = request.grid.to_json() + "\n"
+    if folder and not overwrite:
+        _refuse_other_result(folder, settings)
     found = find_boundary(request, quiet)
     if folder:
         write_csv(to_table(found, tuple(map(str, found["failed"].dims))), folder / "boundary.csv")
+        with written_whole(folder / "boundary.json") as partial:
+            partial.write_text(settings)
     return found
+
+
+def _refuse_other_result(folder: Path, settings: str) -> None:
+    refuse_file_as_folder(folder)
+    record = folder / "boundary.json"
+    is_same = record.is_file() and record.read_text(errors="replace") == settings
+    if not is_same and (record.exists() or (folder / "boundary.csv").exists()):
+        raise InputError(
+            f"--out {folder} holds a boundary for other settings. Give another folder, or replace "
+            "it with --overwrite."
+        )
 
 
 def _judge(store: Store) -> xr.Dataset:

@@ -8,7 +8,7 @@ from obsim_core.market_maker import MarketMaker
 from obsim_core.order_book import OrderBook
 from obsim_core.runs import Run
 from obsim_core.variables import BOOK_VARIABLES, PRICE_VARIABLES, WINDOWS, Variable
-from obsim_core.walls import deciding_gaps, has_walls
+from obsim_core.walls import deciding_gaps
 
 Model: TypeAlias = OrderBook | MarketMaker
 Results: TypeAlias = dict[str, Any]
@@ -47,7 +47,7 @@ class Family(NamedTuple):
 
 def wall_gaps(model: OrderBook, run: Run) -> range:
     """The gaps at which a run measures walls."""
-    return deciding_gaps(model) if run.walls and has_walls(model) else range(0)
+    return deciding_gaps(model) if run.walls else range(0)
 
 
 def wall_run(run: Run, gaps: int = 1) -> Run:

@@ -32,7 +32,7 @@ def show_estimate(value: float, error: float) -> str:
     """`1.1184 +- 0.0003`, with two digits of the error."""
     if math.isnan(value):
         return "-"
-    if not 0 < error < math.inf:
+    if not 1e-12 * abs(value) < error < math.inf:  # below that, it is rounding
         return f"{value:.5g}"
     decimals = 1 - math.floor(math.log10(error))
     if decimals > 8 or max(abs(value), error) >= 1e7:

@@ -25,16 +25,21 @@ class Estimate(NamedTuple):
     error: float
 
 
-def has_walls(model: object) -> bool:
-    """Whether cancellations leave a queue free to grow without end."""
-    return isinstance(model, OrderBook) and (
-        model.cancellation == "constant" or not any(any(f.cancel_rates) for f in model.flows)
-    )
-
-
 def deciding_gaps(model: OrderBook) -> range:
-    """With flat rates, the widest gap shields the walls best from market orders."""
-    return range(model.K if model.has_flat_rates else 1, model.K + 1)
+    """The gaps at which walls must be measured; none if the model cannot build walls.
+
+    With flat rates, the widest gap shields the walls best from market orders. Cancellations that
+    scale with a queue allow walls only short of the first fed level that has any.
+    """
+    first, end = 1, model.K + 1
+    if model.cancellation != "constant":
+        first = min(_first_positive(flow.limit_rates, 1) for flow in model.flows)
+        end = min(_first_positive(flow.cancel_rates, first) for flow in model.flows)
+    return range(model.K if first < end and model.has_flat_rates else first, end)
+
+
+def _first_positive(rates: Sequence[float], level: int) -> int:
+    return next((i for i in range(level, len(rates) + 1) if rates[i - 1]), len(rates) + 1)
 
 
 def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[float]) -> Estimate:

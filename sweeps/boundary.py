@@ -11,11 +11,11 @@ import xarray as xr
 
 from obsim_core.errors import InputError, SettingError
 from obsim_core.families import FAMILIES, Progress, wall_run
-from obsim_core.order_book import OrderBook
+from obsim_core.order_book import SIDE_NAMES, OrderBook
 from obsim_core.replicates import pooled
 from obsim_core.runs import Run
 from obsim_core.theory.condition import paper_condition
-from obsim_core.walls import Estimate, critical_factor, has_walls
+from obsim_core.walls import Estimate, critical_factor
 from sweeps.config.request import Request
 from sweeps.engines import Crash
 from sweeps.grid import Grid
@@ -70,7 +70,10 @@ def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
 
 
 def _without_limit_axis(grid: Grid) -> Grid:
-    """So that the overrides of a sweep can be used as they are."""
+    """So that a sweep's overrides can be used as they are, where that axis could not matter."""
+    plain = all(grid.fixed.get(f"model.{side}.limit_rate", "swept") is None for side in SIDE_NAMES)
+    if not plain or grid.referring_keys:
+        return grid
     for axis in grid.axes:
         if axis.keys in _SEARCHED and all(isinstance(row[0], float) for row in axis.rows):
             warnings.warn(f"{axis.keys[0]} is searched for, so it is not swept.", stacklevel=2)
@@ -81,7 +84,7 @@ def _without_limit_axis(grid: Grid) -> Grid:
 
 def _checked_point(grid: Grid, point: int) -> tuple[OrderBook, Run]:
     model, run = grid.build(point)
-    if not isinstance(model, OrderBook) or not has_walls(model):
+    if not isinstance(model, OrderBook) or model.cancellation != "constant":
         remedy = "only constant cancellation has a boundary; leave this key out."
         raise SettingError("model.cancellation", getattr(model, "cancellation", None), remedy)
     if not _mean_limit_rate(model):

@@ -99,7 +99,7 @@ class Grid:
         settings = dict(self.fixed)
         for axis, row in zip(self.axes, self.positions(point), strict=True):
             settings.update(zip(axis.keys, axis.rows[row], strict=True))
-        for key in self._referring_keys:
+        for key in self.referring_keys:
             settings[key] = follow_references(settings, settings[key])
         return settings
 
@@ -151,7 +151,7 @@ class Grid:
         return cls(record["family"], fixed, tuple(axes), record["replicates"], record["choices"])
 
     @functools.cached_property
-    def _referring_keys(self) -> list[str]:
+    def referring_keys(self) -> list[str]:
         keys = {key for key, value in self.fixed.items() if any(references(value))}
         for axis in self.axes:
             for key, column in zip(axis.keys, zip(*axis.rows, strict=True), strict=True):

@@ -70,7 +70,9 @@ def _axis_keys(*grids: Grid) -> dict[str, list[str]]:
     for axis in (axis for grid in grids for axis in grid.axes):
         for key in axis.keys:
             if owners.setdefault(key, axis.name) != axis.name:
-                raise Mismatch([f"{key} varies along {owners[key]}, against along {axis.name}"])
+                raise Mismatch(
+                    [f"{key} varies along {owners[key]}, so it cannot vary along {axis.name}"]
+                )
     names = {axis.name for grid in grids for axis in grid.axes}
     return {name: sorted(key for key in owners if owners[key] == name) for name in names}
 

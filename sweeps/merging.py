@@ -10,6 +10,7 @@ from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.variables import DONE, NOT_RUN, RUN_RECORD
 from sweeps.grid import Grid
 from sweeps.joining import Mismatch, join, locate, with_axis
+from sweeps.settings import short_name
 from sweeps.store.arrays import Runs, padded
 from sweeps.store.building import Source, WriteAccess
 from sweeps.store.layout import Layout, largest_sizes
@@ -45,11 +46,11 @@ def merge_stores(
 
 
 def _with_axes(grid: Grid, keys: Sequence[str]) -> Grid:
-    known = [*grid.fixed, *(key for axis in grid.axes for key in axis.keys)]
+    known = {short_name(key): key for key in grid.settings(0)}
     for key in keys:
-        if key not in known:
-            raise SettingError("--axis", key, f"no such key. {suggest(key, known)}")
-    return functools.reduce(with_axis, keys, grid)
+        if short_name(key) not in known:
+            raise SettingError("--axis", key, f"no such key. {suggest(short_name(key), known)}")
+    return functools.reduce(with_axis, (known[short_name(key)] for key in keys), grid)
 
 
 def _join_all(stores: Sequence[Store], grids: Sequence[Grid]) -> Grid:

@@ -1,6 +1,7 @@
 """What a request still has to run, worked out before anything is written."""
 
-import contextlib
+import shlex
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from obsim_core.errors import InputError
 from obsim_core.families import FAMILIES
+from obsim_core.runs import model_digest
 from obsim_core.variables import DONE
 from sweeps.grid import Grid
 from sweeps.joining import Mismatch, join, locate
@@ -19,6 +21,7 @@ from sweeps.store.layout import Layout, largest_sizes
 from sweeps.store.reading import Store, is_vacant, read_store
 
 MAX_STORE_BYTES = 2**40
+_POINTS_SEARCHED = 2000
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,20 @@ class Plan:
             return is_vacant(path)
         old = self.stored.store
         return old.is_current() and np.array_equal(Store(path).status, old.status)
+
+
+def warn_of_idle_axes(grid: Grid) -> None:
+    """Such as `cancel_fraction` under proportional cancellation. Large grids are not searched."""
+    if not 1 < grid.points <= _POINTS_SEARCHED:
+        return
+    built = (grid.build(point) for point in range(grid.points))
+    points = np.array([hash((model_digest(model.identity()), run)) for model, run in built])
+    for dimension, axis in enumerate(grid.axes):
+        rows = np.moveaxis(points.reshape(grid.shape[:-1]), dimension, 0)
+        if len(rows) > 1 and (rows == rows[0]).all():
+            warnings.warn(
+                f"{axis.name} has no effect here: its values give the same runs.", stacklevel=2
+            )
 
 
 def make_plan(grid: Grid, path: Path, overwrite: bool = False) -> Plan:
@@ -94,10 +111,10 @@ def _joined(store: Store, grid: Grid) -> Grid:
         return join(store.grid, grid)
     except Mismatch as mismatch:
         remedy = "Give another store=, or replace this one with --overwrite."
-        with contextlib.suppress(KeyError, ValueError):
-            (key,) = mismatch.fixed_keys
-            both = ",".join(label(each.fixed[key]) for each in (store.grid, grid))
-            remedy = f"To keep both, sweep it: {key}={both}. Or g{remedy[1:]}"
+        keys, grids = mismatch.fixed_keys, (store.grid, grid)
+        if 0 < len(keys) <= 3 and all(key in each.fixed for key in keys for each in grids):
+            both = [f"{key}={','.join(label(each.fixed[key]) for each in grids)}" for key in keys]
+            remedy = f"To keep both, sweep {shlex.join(both)}. Or g{remedy[1:]}"
         raise InputError(
             f"store={store.path} holds a sweep that this one cannot join. In the store, "
             f"{mismatch}. {remedy}"

@@ -22,7 +22,7 @@ class Meter:
 
     def __enter__(self) -> "Meter":
         self._began = self._shown = time.monotonic()
-        self._say(f"Running {len(self._events):,} {self._parts} {self._engine}.")
+        self._say(f"Running {self._engine}; {self._parts} to do: {len(self._events):,}.")
         if sys.stderr.isatty() and not self._quiet:
             shape = "{percentage:3.0f}% |{bar}| {desc}"
             self._bar = tqdm(total=self._total, bar_format=shape, leave=False, dynamic_ncols=True)

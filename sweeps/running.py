@@ -10,7 +10,7 @@ from obsim_core.families import FAMILIES
 from sweeps.batches import BATCH_SECONDS, Batch, Batcher, Outcome
 from sweeps.config.request import Request
 from sweeps.engines import Crash, Engine, EngineChoice
-from sweeps.plan import Plan, make_plan
+from sweeps.plan import Plan, make_plan, warn_of_idle_axes
 from sweeps.progress import Meter
 from sweeps.store.arrays import Runs
 from sweeps.store.building import WriteAccess
@@ -37,6 +37,7 @@ def run_sweep(
 ) -> Report:
     path = request.store
     plan = make_plan(request.grid, path, overwrite)
+    warn_of_idle_axes(request.grid)
     choice = settle_engine(request.engine, plan)
     if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
         return Report(plan.stored.store, plan.wanted, 0)

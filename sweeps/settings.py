@@ -53,7 +53,13 @@ def checked(family: str, key: str, value: Any) -> Any:
     declared = declared_keys(family).get(key)
     if declared is None or any(references(value)):
         return _frozen(value)
-    return declared.parser(key, value)
+    try:
+        return declared.parser(key, value)
+    except SettingError as error:
+        if not (isinstance(value, str) and re.search("[,(]", value)):
+            raise
+        hint = "In a file, a sweep goes under hydra.sweeper.params, and decimals take a point."
+        raise SettingError(error.key, error.value, f"{error.remedy} {hint}") from None
 
 
 def follow_references(settings: Mapping[str, Any], value: Any) -> Any:

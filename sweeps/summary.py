@@ -17,7 +17,7 @@ _TABLE_ROWS, _AXIS_VALUES, _ERRORS = 20, 8, 5
 
 
 def describe_grid(grid: Grid) -> list[str]:
-    lines = [f"{grid.points:,} points x {grid.replicates:,} replicates = {grid.runs:,} runs"]
+    lines = [f"Grid: {grid.points:,} x {grid.replicates:,} replicates = {grid.runs:,} runs"]
     for axis in grid.axes:
         for name, values in axis.coordinates.items():
             shown = [show_value(value, 30) for value in values[:_AXIS_VALUES]]

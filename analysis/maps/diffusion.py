@@ -20,7 +20,7 @@ _DOUBLINGS = 4  # over which the exponent is measured
 _Z = 3.0
 # Diffusion is a limit, so each test allows this much on top of its noise.
 _PLATEAU_SLACK, _EXPONENT_SLACK, _KURTOSIS_SLACK = 0.1, 0.1, 0.5
-_MOVES_TO_CONFINE = 1000
+_CONFINED_EXPONENT = 0.2
 
 
 class Diffusion(NamedTuple):
@@ -42,6 +42,10 @@ def judge_diffusion(runs: Mapping[str, Any], events: float) -> Diffusion:
         each[: longest + 1]
         for each in pooled(runs["signature_event"].T, runs["signature_event_se"].T)
     )
+    if not signature.any() and (runs["sigma2_time"] > 2 * _Z * runs["sigma2_time_se"]).all():
+        return Diffusion(
+            Verdict(YES, "every event moves the price alike, so it is a Poisson process")
+        )
     if not signature[-1 - _DOUBLINGS :].all():
         return Diffusion(Verdict(UNDECIDED, "the price hardly moved", 1000))
 
@@ -60,8 +64,8 @@ def judge_diffusion(runs: Mapping[str, Any], events: float) -> Diffusion:
         onset = 2.0 ** (np.flatnonzero(~level).max(initial=-1) + 1) if answer == YES else math.nan
         return Diffusion(Verdict(answer, reason, shortfall), exponent, kurtosis, onset)
 
-    if _is_confined(signature, events * len(counts)):
-        return result(NO, f"the price moves but stays confined: {scaling}")
+    if exponent < _CONFINED_EXPONENT:  # no run can show that it will never break out
+        return result(UNDECIDED, f"the price has stayed confined so far: {scaling}", 100)
     if not sigma2 > 2 * _Z * sigma2_error:
         reason = f"sigma2 is {show_estimate(sigma2, sigma2_error)} per event, not clear of zero"
         return result(UNDECIDED, reason, (3 * _Z / max(sigma2 / (sigma2_error or 1), 1)) ** 2)
@@ -82,11 +86,3 @@ def _slopes_agree(runs: Mapping[str, Any], longest: int, sigma2: float, error: f
     errors = errors * np.maximum(1, sigma2 / np.maximum(slopes, sigma2 / 2))
     allowed = _PLATEAU_SLACK / 2 * sigma2 + _Z * np.hypot(errors, error)
     return bool((abs(slopes - sigma2) <= allowed).all())
-
-
-def _is_confined(signature: Any, events: float) -> bool:
-    """The price moved often, yet 256 times the lag does not double the variance."""
-    moves = signature[0] * events  # roughly
-    if len(signature) < 9 or moves < _MOVES_TO_CONFINE:
-        return False
-    return bool(128 * signature[-1] < signature[-9])

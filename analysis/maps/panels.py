@@ -69,7 +69,10 @@ def map_axis(verdicts: xr.Dataset, dim: str | None) -> MapAxis:
     labels = [", ".join(map(_short, row)) for row in zip(*columns.values(), strict=True)]
     (first, *others) = columns.values()
     numeric = not others and first.dtype.kind in "if"
-    return MapAxis(dim, ", ".join(map(_with_units, columns)), labels, first if numeric else None)
+    title = ", ".join(map(_with_units, columns))
+    if numeric and len(first) > 3 and first[0] > 0 and np.ptp(first[1:] / first[:-1]) < 1e-9:
+        title += ", log scale"
+    return MapAxis(dim, title, labels, first if numeric else None)
 
 
 def panels(verdicts: xr.Dataset, x: MapAxis, y: MapAxis) -> Iterator[Panel]:

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -16,10 +17,12 @@ from analysis.maps.stability_map import draw_stability
 from analysis.maps.variance_map import colour_scale, draw_signatures, draw_variance
 from analysis.style import paper_style, save_figure
 from analysis.tables import to_table, write_csv
-from obsim_core.errors import show_value
+from obsim_core.errors import InputError, show_value
 from obsim_core.replicates import show_estimate
 
 _MAX_FIGURES, _MAX_ROWS, _MAX_SIGNATURES = 20, 1000, 6
+_TITLE = "Stability and diffusion in"
+_OUTPUT = re.compile(r"verdicts\.csv|(stability|variance|signatures)(-\d+)?\.(png|pdf)")
 
 _STABILITY = (
     "Each cell is a grid point, judged from its runs and, under constant cancellation, from the "
@@ -38,10 +41,26 @@ _SIGNATURES = (
 )
 
 
+def claim_folder(out: Path) -> list[Path]:
+    """The files of an earlier map. Files of the same names from anything else are refused."""
+    page.check_folder(out)
+    found, index = [f for f in out.glob("*") if _OUTPUT.fullmatch(f.name)], out / page.PAGE_FILE
+    if index.exists() and f"<title>{_TITLE}".encode() in index.read_bytes()[:1000]:
+        return found
+    if found or index.exists():
+        name = (found or [index])[0]
+        raise InputError(f"--out {out}: {name} was not made by obsim map. Give another folder.")
+    return []
+
+
 def write_report(
     store: xr.Dataset, verdicts: xr.Dataset, axes: tuple[MapAxis, MapAxis], name: str, out: Path
 ) -> None:
     dims = tuple(map(str, verdicts["stability"].dims))
+    earlier = claim_folder(out)
+    page.write_page(out, f"{_TITLE} {name}", [page.paragraph("The maps were not finished.")])
+    for file in earlier:  # so that no figure of another store stays beside the new ones
+        file.unlink()
     write_csv(to_table(verdicts, dims), out / "verdicts.csv")
     shown = list(itertools.islice(panels(verdicts, *axes), _MAX_FIGURES * PANELS_PER_FIGURE + 1))
     scale = colour_scale(verdicts)
@@ -52,12 +71,11 @@ def write_report(
     with paper_style():
         blocks += _figures(out, "stability", shown, draw_stability, _STABILITY)
         blocks += _figures(out, "variance", shown, lambda p: draw_variance(p, scale), _VARIANCE)
-        _remove_earlier(out, "signatures")
         if verdicts["stability"].size <= _MAX_SIGNATURES:
             png = save_figure(draw_signatures(store, dims), out, "signatures")
             blocks.append(page.figure(png, "Signature plots", _SIGNATURES))
     blocks += [page.heading("Verdicts"), *_verdict_table(verdicts, dims)]
-    page.write_page(out, f"Stability and diffusion in {name}", blocks)
+    page.write_page(out, f"{_TITLE} {name}", blocks)
 
 
 def summary(verdicts: xr.Dataset) -> list[str]:
@@ -82,19 +100,10 @@ def summary(verdicts: xr.Dataset) -> list[str]:
 def _figures(
     out: Path, name: str, shown: list[Panel], draw: Callable[[list[Panel]], Figure], caption: str
 ) -> Iterator[page.Html]:
-    _remove_earlier(out, name)
     for number in range(math.ceil(len(shown) / PANELS_PER_FIGURE)):
         figure = draw(shown[number * PANELS_PER_FIGURE :][:PANELS_PER_FIGURE])
         png = save_figure(figure, out, f"{name}-{number + 1}" if number else name)
         yield page.figure(png, name.capitalize(), "Continued." if number else caption)
-
-
-def _remove_earlier(out: Path, name: str) -> None:
-    """So that no figure of another store stays beside the new ones."""
-    if (out / page.PAGE_FILE).exists():
-        for stem in (name, *(f"{name}-{number}" for number in range(2, _MAX_FIGURES + 1))):
-            for suffix in (".png", ".pdf"):
-                (out / (stem + suffix)).unlink(missing_ok=True)
 
 
 def _verdict_table(verdicts: xr.Dataset, dims: tuple[str, ...]) -> Iterator[page.Html]:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from analysis.maps.volume import VolumeHistory
-from obsim_core.order_book import OrderBook
+from obsim_core.order_book import CANCEL, Lognormal, OrderBook
 from obsim_core.replicates import pooled, show_estimate
-from obsim_core.walls import Estimate, has_walls, slower_wall
+from obsim_core.walls import Estimate, deciding_gaps, slower_wall
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -53,11 +53,10 @@ def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
 
 
 def is_metastable(volume: VolumeHistory, walls: Walls | None) -> bool:
-    """Whether the runs and the walls disagree. A book with two walls gains on both."""
-    if walls and walls.grow:
-        too_slow = volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
-        return volume.is_calm or (too_slow and not volume.diverges)
-    return bool(walls and walls.shrink and volume.diverges)
+    """Whether walls grow and the runs do not show it. A book with two walls gains on both."""
+    if not (walls and walls.grow) or volume.diverges:
+        return False
+    return volume.is_calm or volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
 
 
 def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None) -> Verdict:
@@ -66,9 +65,12 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
         return Verdict(UNSTABLE, f"the book is metastable: in the runs, {growing}, but {walls}")
     if walls and walls.grow:
         return Verdict(UNSTABLE, f"{growing}, and {walls}")
-    if volume.diverges and _can_diverge(model):
+    if volume.diverges and walls and walls.shrink:
+        # One side can grow for as long as the other takes to run dry.
+        return Verdict(UNDECIDED, f"{growing}, but {walls}, so that should end", 100)
+    if volume.diverges and deciding_gaps(model):
         return Verdict(UNSTABLE, growing)
-    if has_walls(model) and not walls:
+    if deciding_gaps(model) and not walls:
         return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
     if walls and not walls.shrink:
         # An estimate within its error of zero says only that the truth is about that small.
@@ -76,24 +78,18 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
         return Verdict(UNDECIDED, f"too near the boundary: {walls}", ((_Z + 1.5) / z) ** 2)
     if not volume.is_calm:
         # A run much shorter than the relaxation time underestimates it.
-        shortfall = max(4 * volume.shortfall, _slowest_cancellation(model) / volume.run_seconds)
+        filling = 30 * _mean_lifetime(model) / volume.run_seconds if volume.diverges else 0
+        shortfall = max(4 * volume.shortfall, filling)
         return Verdict(UNDECIDED, "the volume has not settled", shortfall)
     return Verdict(STABLE, "the volume has settled" + (f", and {walls}" if walls else ""))
 
 
-def _can_diverge(model: OrderBook) -> bool:
-    """Otherwise growth is a transient: cancellations that scale with a queue catch up with it."""
-    nearest_fed = (
-        next((c for rate, c in zip(f.limit_rates, f.cancel_rates, strict=True) if rate), 1)
-        for f in model.flows
-    )
-    return has_walls(model) or 0 in nearest_fed
-
-
-def _slowest_cancellation(model: OrderBook) -> float:
-    """Seconds in which a book that is still filling would relax many times over."""
+def _mean_lifetime(model: OrderBook) -> float:
+    """Of a limit order that waits to be cancelled, in seconds."""
     if model.cancellation != "proportional":
         return 0.0
-    return (
-        30 / model.q / min((c for f in model.flows for c in f.cancel_rates if c), default=math.inf)
-    )
+    size = model.sizes[CANCEL]
+    shares = math.exp(size.v + size.s**2 / 2) if isinstance(size, Lognormal) else size
+    pairs = [pair for f in model.flows for pair in zip(f.limit_rates, f.cancel_rates, strict=True)]
+    inflow = sum(limit for limit, cancel in pairs if cancel)
+    return sum(limit / inflow / cancel for limit, cancel in pairs if limit and cancel) / shares

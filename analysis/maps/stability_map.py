@@ -38,6 +38,8 @@ def _draw_verdicts(axes: Axes, panel: Panel) -> dict[str, Artist]:
     codes = np.vectorize(list(_COLOURS).index)(states)
     colours = ListedColormap(list(_COLOURS.values()))
     draw_cells(axes, codes, cmap=colours, vmin=0, vmax=len(_COLOURS) - 1)
+    if states.size == 1:
+        axes.text(0, 0.25, states.item(), ha="center", va="center")
     return {
         name: Patch(facecolor=colour, edgecolor="grey", linewidth=0.4)
         for name, colour in _COLOURS.items()

@@ -49,7 +49,7 @@ def draw_variance(page: list[Panel], scale: Normalize | None) -> Figure:
             cells = draw_cells(axes, sigma2, norm=scale or Normalize(0, 1))
             label_cells(axes, panel)
         else:
-            _draw_line(axes, panel, sigma2[0], isinstance(scale, LogNorm))
+            _draw_line(axes, panel, sigma2[0], scale)
     if scale and page[0].y.dim:
         figure.colorbar(cells, ax=grid, label=_SIGMA2, aspect=25)
     legend = [Patch(facecolor=colour, label=label) for label, colour in _MASKS.values()]
@@ -57,7 +57,7 @@ def draw_variance(page: list[Panel], scale: Normalize | None) -> Figure:
     return figure
 
 
-def _draw_line(axes: Axes, panel: Panel, sigma2: Any, logarithmic: bool) -> None:
+def _draw_line(axes: Axes, panel: Panel, sigma2: Any, scale: Normalize | None) -> None:
     for cell, answer in enumerate(panel.table("diffusive")[0]):
         if answer in _MASKS:
             axes.axvspan(cell - 0.5, cell + 0.5, color=_MASKS[answer][1], linewidth=0)
@@ -66,7 +66,9 @@ def _draw_line(axes: Axes, panel: Panel, sigma2: Any, logarithmic: bool) -> None
     axes.errorbar(np.arange(len(sigma2)), sigma2.filled(np.nan), errors, fmt=line, capsize=2)
     spec: Any = axes.get_subplotspec()
     label_across(axes, panel.x, room=75 // spec.get_gridspec().ncols)
-    axes.set_yscale("log" if logarithmic else "linear")
+    axes.set_yscale("log" if isinstance(scale, LogNorm) else "linear")
+    if not scale:
+        axes.set_yticks([])
     if spec.is_first_col():
         axes.set_ylabel(_SIGMA2)
 

@@ -23,7 +23,7 @@ from obsim_core.order_book import OrderBook
 from obsim_core.replicates import pooled
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.lyapunov import ergodicity_theorem
-from obsim_core.variables import DONE, WINDOWS, Variable
+from obsim_core.variables import DONE, FAILED, WINDOWS, Variable
 
 
 def _column(units: str, meaning: str, dtype: str = "float64") -> Variable:
@@ -34,13 +34,13 @@ COLUMNS = {
     "paper_condition": _column("", "true, false, or empty where it does not apply", "str"),
     "stability": _column("", "stable, unstable or undecided", "str"),
     "diffusive": _column("", "yes, no or undecided", "str"),
-    "sigma2_time": _column("ticks^2/s", "long-run mid-price variance; empty if not diffusive"),
+    "sigma2_time": _column("ticks^2/s", "of a stable book; provisional unless diffusive is yes"),
     "sigma2_time_se": _column("ticks^2/s", "standard error of sigma2_time"),
     "reason": _column("", "the evidence, and what would settle an open case", "str"),
     "runs": _column("", "finished runs behind the verdicts", "int64"),
     "paper_margin": _column("1/s", "outflow less inflow in the paper's condition"),
     "theorem_applies": _column("", "whether the paper's ergodicity theorem covers it", "str"),
-    "metastable": _column("", "whether the runs and the walls disagree", "str"),
+    "metastable": _column("", "whether walls grow although the runs do not", "str"),
     "burn_in_too_short": _column("", "whether the start still shows in the results", "str"),
     "volume_growth": _column("shares/s", "growth of the volume in the runs' second half"),
     "volume_growth_low": _column("shares/s", "lower end of its 95% interval"),
@@ -75,6 +75,8 @@ def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
     for index, model in np.ndenumerate(models.values):
         done = arrays["status"][index] == DONE
         rows.append(_judge(model, {name: array[index][done] for name, array in arrays.items()}))
+        if failed := (arrays["status"][index] == FAILED).sum():
+            rows[-1]["reason"] += f" Failed runs, left out: {failed}; see obsim status."
     data = {}
     for name, column in COLUMNS.items():
         values = np.array(
@@ -103,7 +105,7 @@ def _judge(model: Model, runs: Mapping[str, Any]) -> dict[str, Any]:
     row |= measured | {"stability": stability.answer, "diffusive": diffusion.verdict.answer}
     row |= {"scaling_exponent": diffusion.exponent, "excess_kurtosis": diffusion.excess_kurtosis}
     row["diffusion_lag"] = diffusion.onset_events / runs["event_rate"].mean()
-    if diffusion.verdict.answer != NO:
+    if stability.answer == STABLE and diffusion.verdict.answer != NO:
         row["sigma2_time"], row["sigma2_time_se"] = pooled(
             runs["sigma2_time"], runs["sigma2_time_se"]
         )
@@ -146,9 +148,9 @@ def _diffusion(model: Model, runs: Mapping[str, Any], events: float, stable: Ver
     if stable.answer == UNSTABLE:
         return Diffusion(Verdict(NO, "the price ends up frozen between walls"))
     if not _can_move(model):
-        return Diffusion(Verdict(NO, "nothing in this model keeps the price moving"))
+        return Diffusion(Verdict(NO, "nothing in this model lets the price wander"))
     diffusion = judge_diffusion(runs, events)
-    if stable.answer == UNDECIDED and diffusion.verdict.answer in (YES, NO):
+    if stable.answer == UNDECIDED and diffusion.verdict.answer == YES:
         waiting = Verdict(UNDECIDED, "diffusion can be judged only once stability is")
         return diffusion._replace(verdict=waiting, onset_events=math.nan)
     return diffusion
@@ -156,7 +158,9 @@ def _diffusion(model: Model, runs: Mapping[str, Any], events: float, stable: Ver
 
 def _can_move(model: Model) -> bool:
     if isinstance(model, OrderBook):
-        return any(any(flow.limit_rates) for flow in model.flows)
+        # A side with no orders at all pins the price to within K ticks of its quote.
+        active = [f.market_rate or any(f.limit_rates) or any(f.cancel_rates) for f in model.flows]
+        return all(active) and any(any(flow.limit_rates) for flow in model.flows)
     return model.variance > 0
 
 

@@ -18,6 +18,7 @@ _ROWS = 40
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument("--out", required=True, metavar="DIR")
+    parser.add_argument("--overwrite", action="store_true", help="replace another result in DIR")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,14 +28,18 @@ def run(args: argparse.Namespace) -> int:
     from sweeps.summary import aligned
 
     found = obsim.boundary(
-        *args.overrides, out=args.out, config_dir=args.config_dir, config_name=args.config_name
+        *args.overrides,
+        out=args.out,
+        config_dir=args.config_dir,
+        config_name=args.config_name,
+        overwrite=args.overwrite,
     )
     table = to_table(found, tuple(map(str, found["failed"].dims))).head(_ROWS)
     columns = {str(name): [show_value(v, 24) for v in table[name]] for name in found.coords}
     estimates = table["critical_limit_rate"], table["critical_limit_rate_se"]
     columns["critical_limit_rate"] = list(map(show_estimate, *estimates))
     columns["paper_limit_rate"] = [show_estimate(rate, 0) for rate in table["paper_limit_rate"]]
-    print_lines(aligned(columns))
+    print_lines(aligned(columns), ["..."] * (found["failed"].size > _ROWS))
     print("Above the critical rate the book diverges. That it is stable below is a conjecture.")
-    print(f"Wrote {found['failed'].size:,} points to {Path(args.out, 'boundary.csv')}")
+    print(f"Wrote {Path(args.out, 'boundary.csv')}")
     return int(found["failed"].any())

@@ -45,7 +45,7 @@ def _sweep(request: "Request", args: argparse.Namespace) -> int:
     store, wanted, computed = run_sweep(request, overwrite=args.overwrite, fail_fast=args.fail_fast)
     print_lines(results_table(store, wanted), describe_counts(store))
     if (store.status[wanted] != DONE).any():
-        print("Repeat the command to retry.")
+        print("Repeating the command tries the failed runs again.")
         return 1
     if not computed:
         print("Every run asked for was already in the store.")

@@ -54,9 +54,15 @@ class FlatConfig:
         for override in overrides:
             if override.prefix == "~":
                 self._reset(override.key)
-            else:  # a swept key takes its first value for now
-                may_add = bool(override.prefix)
-                self.values |= self.assignments(override.key, override.values[0], may_add)
+            elif not override.swept:
+                self.values |= self.assignments(
+                    override.key, override.values[0], bool(override.prefix)
+                )
+            else:  # its axis will give the values; a key that some of them leave out stays as it is
+                for key in self.assignments(
+                    override.key, override.values[0], bool(override.prefix)
+                ):
+                    self.values.setdefault(key, None)
 
     @property
     def helpers(self) -> list[str]:

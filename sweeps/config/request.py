@@ -163,6 +163,8 @@ def _parse(lines: Iterable[str]) -> tuple[dict[str, Override], list[str]]:
     for_hydra = []
     for line in lines:
         key = line.partition("=")[0].lstrip("+~")
+        if key.startswith("hydra.sweeper.params."):
+            raise InputError(f"{line}: on the command line, write {line.partition('params.')[2]}.")
         if key.startswith(_HYDRA_KEYS):
             for_hydra.append(line)
         elif key.startswith(("hydra.", "hydra/")):

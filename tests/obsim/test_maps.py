@@ -112,6 +112,24 @@ def test_bad_options_are_refused_before_anything_is_written(capsys):
     assert main(["boundary", "model.cancellation=proportional", "--out", "map"]) == 2
 
 
+def test_only_an_earlier_result_of_the_same_kind_is_replaced():
+    obsim.sweep(*BASE)
+    Path("mine").mkdir()
+    Path("mine/verdicts.csv").write_text("mine")
+    assert [main(["map", "a.zarr", "--out", out]) for out in ("mine", "map", "map")] == [2, 0, 0]
+    assert Path("mine/verdicts.csv").read_text() == "mine"
+    search = ["boundary", "run.events=1e4", "--out", "map"]
+    changes = ["model.K=1"], ["model.K=1"], ["model.K=2"], ["model.K=2", "--overwrite"]
+    assert [main([*search, *change]) for change in changes] == [0, 0, 2, 0]
+
+
+def test_a_limit_rate_axis_is_dropped_only_where_it_cannot_matter():
+    grid = ["model.K=1", "model.limit_rate=1,3", "run.events=1e4"]
+    with pytest.warns(UserWarning, match="not swept"):
+        assert not obsim.boundary(*grid).dims
+    assert "limit_rate" in obsim.boundary(*grid, "model.bid.limit_rate=2").dims
+
+
 def test_the_boundary_for_unequal_sides_is_set_by_the_slower_wall():
     """With K=1, a wall grows once its limit rate passes its cancel and market rates."""
     grid = ["model.K=1", "model.ask.market_rate=0.5,3", "run.events=1e6"]

@@ -103,6 +103,17 @@ def test_an_experiment_means_the_same_however_it_was_saved(saved):
         assert (grid.fixed, grid.axes) == (expected.fixed, expected.axes)
 
 
+def test_each_mapping_on_an_axis_starts_from_the_same_model():
+    grid = load_request(["model.bid={market_rate:2},{limit_rate:3},{}"]).grid
+    bids = {grid.build(point)[0].bid for point in range(grid.points)}
+    assert bids == {obsim.Side(market_rate=2), obsim.Side(limit_rate=3), None}
+
+
+def test_an_axis_with_no_effect_is_pointed_out():
+    with pytest.warns(UserWarning, match="cancel_fraction has no effect"):
+        obsim.sweep("model.cancel_fraction=0.1,0.9", "model.K=1,2", "run.events=10")
+
+
 def test_the_command_line_replaces_a_configured_sweep():
     write("conf/experiment/mine.yaml", EXPERIMENT)
     found = coordinates("experiment=mine", "model.K=3", config_dir="conf")

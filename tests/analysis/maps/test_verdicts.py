@@ -59,6 +59,7 @@ def test_a_short_burn_in_is_flagged():
     ("overrides", "answer"),
     [
         ("model=market_maker model.ask.market_rate=3", "yes"),
+        ("model=market_maker model.u=1 model.bid.market_rate=0", "yes"),
         ("model=market_maker model.u=0", "no"),
         ("model.limit_rate=0", "no"),
         # Only asks arrive, at one price: the quote goes down and comes back for ever.
@@ -68,6 +69,28 @@ def test_a_short_burn_in_is_flagged():
 def test_stable_books_may_or_may_not_diffuse(overrides, answer):
     found = verdict(*overrides.split())
     assert (found["stability"], found["diffusive"]) == ("stable", answer), found["reason"]
+
+
+def test_a_price_that_diffuses_too_slowly_to_see_is_undecided():
+    found = verdict(CONSTANT, "model.K=3", "model.limit_rate=0.5", "model.reservoir=100")
+    assert (found["stability"], found["diffusive"]) == ("stable", "undecided")
+
+
+def test_walls_are_measured_wherever_cancellations_leave_them_alone():
+    """No order ever rests at level 1, the only one with cancellations."""
+    rates = ["model.market_rate=20", "model.cancel_rate=[1]", f"model.limit_rate=[0{',3.4' * 9}]"]
+    assert verdict(*rates, "run.events=3e6")["stability"] == "unstable"
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "model.K=3 model.ask.cancel_rate=0 model.ask.limit_rate=3 model.bid.limit_rate=20",
+        f"{CONSTANT} model.K=1 model.ask.limit_rate=5 model.bid.limit_rate=1.9 model.start=100000",
+    ],
+)
+def test_one_growing_side_is_no_divergence(overrides):
+    assert verdict(*overrides.split())["stability"] == "undecided"
 
 
 @pytest.mark.parametrize("events", [1, 400])
