@@ -14,13 +14,13 @@ refuse_shadowed_packages()
 
 if TYPE_CHECKING:
     from analysis.calibration import load_calibrations as load_calibrations
+    from obsim.boundaries import boundary as boundary
     from obsim.calibration import calibrate as calibrate
+    from obsim.maps import draw_maps as draw_maps
+    from obsim.maps import verdicts as verdicts
     from obsim.paper import figures as figures
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
-    from obsim.stability import boundary as boundary
-    from obsim.stability import draw_maps as draw_maps
-    from obsim.stability import verdicts as verdicts
     from obsim.stores import export as export
     from obsim.stores import merge as merge
     from obsim.stores import open_store as open_store
@@ -49,25 +49,25 @@ _HOMES = {
     "OrderBook": "obsim_core.order_book",
     "Side": "obsim_core.order_book",
     "apply_generator": "obsim_core.theory.generator",
+    "boundary": "obsim.boundaries",
     "calibrate": "obsim.calibration",
     "conditional_drifts": "obsim_core.theory.drifts",
+    "draw_maps": "obsim.maps",
     "embedded_chain_bound": "obsim_core.theory.lyapunov",
     "ergodicity_theorem": "obsim_core.theory.lyapunov",
+    "export": "obsim.stores",
     "figures": "obsim.paper",
-    "paper_condition": "obsim_core.theory.condition",
     "load_calibrations": "analysis.calibration",
     "load_model": "obsim.simulation",
-    "export": "obsim.stores",
     "merge": "obsim.stores",
     "open_store": "obsim.stores",
+    "paper_condition": "obsim_core.theory.condition",
     "replay": "obsim.stores",
-    "status": "obsim.stores",
-    "sweep": "obsim.stores",
-    "boundary": "obsim.stability",
-    "draw_maps": "obsim.stability",
-    "verdicts": "obsim.stability",
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",
+    "status": "obsim.stores",
+    "sweep": "obsim.stores",
+    "verdicts": "obsim.maps",
 }
 __all__ = list(_HOMES)
 

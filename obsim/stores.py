@@ -39,12 +39,12 @@ def sweep(
     store, wanted, _ = run_sweep(request, overwrite=overwrite, fail_fast=fail_fast, quiet=quiet)
     if failed := int((store.status[wanted] == FAILED).sum()):
         warnings.warn(f"{failed:,} runs failed; see the variable 'error'.", stacklevel=2)
-    return store.dataset()
+    return store.lasting_dataset()
 
 
 def open_store(store: PathLike) -> xr.Dataset:
     """As `xarray.open_zarr`, after checking that the store is whole and of a known format."""
-    return read_store(store, Store.dataset)
+    return read_store(store, Store.lasting_dataset)
 
 
 def status(store: PathLike) -> xr.Dataset:
@@ -100,7 +100,7 @@ def merge(
     `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions.
     """
     paths = [Path(store).expanduser() for store in stores]
-    return merge_stores(paths, Path(out).expanduser(), axes, overwrite).dataset()
+    return merge_stores(paths, Path(out).expanduser(), axes, overwrite).lasting_dataset()
 
 
 def replay(store: PathLike, /, *, trace: bool = True, **coordinates: Any) -> xr.Dataset:

@@ -126,6 +126,11 @@ class OrderBook(Parameters):
         )
 
     @property
+    def has_like_sides(self) -> bool:
+        ask, bid = (flow._replace(start=()) for flow in self.flows)
+        return ask == bid
+
+    @property
     def cancel_ratio(self) -> Fraction:
         """`cancel_fraction` as the ratio it stands for: a tenth of 30 rounds up to 3, not 4."""
         simple = Fraction(self.cancel_fraction).limit_denominator(10**9)

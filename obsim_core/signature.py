@@ -38,11 +38,12 @@ PATH = np.dtype(
 
 _CHANGE_Z = 3.3  # two slopes this many standard errors apart differ
 _SAFETY_DOUBLINGS = 3
+_BLOCKS, _SHORTEST_BLOCK = 16, 32
 
 
 def path_capacity(events: int) -> int:
     """Increments kept at one lag: enough for the lag that `long_run_variance` settles on."""
-    return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 1))
+    return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 2))
 
 
 def new_samples(paths: Any) -> Any:
@@ -169,12 +170,40 @@ def _summarise(path: Any, samples: Any, increments: Any) -> None:
     summary, lag, h = path.summary, path.lags, path.spacing
     summary[COUNT, lag] = n
     summary[SIGNATURE, lag] = squares / (n - 1) / h
-    summary[SIGNATURE_SE, lag] = _error_of_sum(squares, fourths, square_pairs, n, 1) / (n - 1) / h
+    block_error, term_block_error = _block_errors(increments, n, squares, squares + 2 * products)
+    error = _error_of_sum(squares, fourths, square_pairs, n, 1)
+    summary[SIGNATURE_SE, lag] = _wider(error, block_error) / (n - 1) / h
     # Removing the mean costs the slope three degrees of freedom.
     summary[SLOPE, lag] = (squares + 2 * products * n / (n - 1)) / (n - 3) / h
     error = _error_of_sum(squares + 2 * products, term_squares, term_pairs, n, 2)
-    summary[SLOPE_SE, lag] = error / (n - 3) / h
+    summary[SLOPE_SE, lag] = _wider(error, term_block_error) / (n - 3) / h
     summary[KURTOSIS, lag] = n * fourths / (squares * squares) - 3
+
+
+@inline
+def _block_errors(increments: Any, n: int, squares: float, terms: float) -> tuple[float, float]:
+    """The errors of two sums, from their scatter over blocks: this sees volatility cluster."""
+    size = n // _BLOCKS // WIDTH * WIDTH
+    if size < _SHORTEST_BLOCK:
+        return 0.0, 0.0
+    square_scatter = term_scatter = 0.0
+    for first in range(WIDTH, WIDTH + _BLOCKS * size, size):
+        block_squares = block_products = splat(0.0)
+        for i in range(first, first + size, WIDTH):
+            increment = load(increments, i)
+            block_squares += increment * increment
+            block_products += increment * load(increments, i - 1)
+        own = _total(block_squares)
+        square_scatter += (own - squares * size / n) ** 2
+        term_scatter += (own + 2 * _total(block_products) - terms * size / n) ** 2
+    scale = n / size / (_BLOCKS - 1)
+    return math.sqrt(square_scatter * scale), math.sqrt(term_scatter * scale)
+
+
+@inline
+def _wider(error: float, block_error: float) -> float:
+    """The blocks' error is the noisier, so it counts only where it is clearly larger."""
+    return block_error if block_error > 1.3 * error else error
 
 
 @inline

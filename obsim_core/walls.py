@@ -11,18 +11,32 @@ from typing import Any, NamedTuple, TypeAlias
 
 from obsim_core.order_book import OrderBook
 
-# From a model, a gap and a number of events: the growth of the ask wall, of the bid wall and of
-# their mean; and its standard errors.
-Measure: TypeAlias = Callable[[OrderBook, int, int], tuple[Any, Any]]
-
-_STAGE_SHARES = (1 / 128, 1 / 32, 1 / 8, 3 / 4)  # of the events; bisection takes the rest
+# Each stage's share of the events, and the least distance of its two runs from the guess.
+_STAGES = ((1 / 128, 0.1), (1 / 32, 0.04), (1 / 8, 0.015), (3 / 4, 0.005))
 _BISECTIONS, _MAX_DOUBLINGS, _MAX_MOVES = 6, 40, 8
-_FEWEST_EVENTS = 2000
+_FEWEST_EVENTS, _MAX_REACH = 2000, 0.3
 
 
 class Estimate(NamedTuple):
     value: float
     error: float
+
+
+class Root(NamedTuple):
+    value: float
+    error: float
+    doubt: float  # how far `inner_credit` moved it, which repeating the search does not reduce
+
+
+class Reading(NamedTuple):
+    """One wall measurement, in shares per second."""
+
+    growth: Any  # of the ask wall, of the bid wall and of their mean
+    errors: Any
+    inner_growth: float  # of the queues between the walls
+
+
+Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
 
 
 def deciding_gaps(model: OrderBook) -> range:
@@ -48,26 +62,41 @@ def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[floa
     Like sides have the same growth, and their mean measures it far better than either: while one
     wall is shielded from market orders, the other tends to be exposed.
     """
-    ask, bid = (flow._replace(start=()) for flow in model.flows)
     *sides, mean = map(Estimate, growth, errors)
-    return mean if ask == bid else min(sides)
+    return mean if model.has_like_sides else min(sides)
 
 
-def critical_factor(model: OrderBook, events: int, measure: Measure) -> Estimate:
+def inner_credit(inner_growth: float) -> float:
+    """Walls read low while the space between them is filling, or building walls of its own.
+
+    So each is credited with half of what that space gained. In a long run of a stable book, that
+    is nothing.
+    """
+    return max(inner_growth, 0) / 2
+
+
+def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
     """The factor on all limit rates at which walls begin to grow, from about `events` events.
 
     Short runs bisect it. Ever longer pairs of runs, ever closer on both sides, then refine it.
     """
     search = _Search(model, measure)
-    estimate = search.bisect(events // 200)
-    for share in _STAGE_SHARES:
+    estimate = Root(search.bisect(events // 200), 0.0, 0.0)
+    for stage, (share, least_reach) in enumerate(_STAGES, 1):
         if not 0 < estimate.value < math.inf:
             break
-        if share == _STAGE_SHARES[-1]:
+        if stage == len(_STAGES):
             # The best of several noisy gaps would be biased, so fresh runs measure the favourite.
             del search.gaps[1:]
-        estimate = search.refine(estimate, int(events * share / 2))
+        reach = min(max(3 * estimate.error / estimate.value, least_reach), _MAX_REACH)
+        estimate = search.refine(estimate.value, reach, int(events * share / 2))
     return estimate
+
+
+class _Growth(NamedTuple):
+    value: float  # with the credit
+    error: float
+    credit: float
 
 
 class _Search:
@@ -75,7 +104,7 @@ class _Search:
         self._model, self._measure = model, measure
         self.gaps = list(deciding_gaps(model))
 
-    def bisect(self, events: int) -> Estimate:
+    def bisect(self, events: int) -> float:
         def grows(factor: float) -> bool:
             return max(self._growths(factor, events).values()).value > 0
 
@@ -87,38 +116,48 @@ class _Search:
                 break
             near *= stride
         else:
-            return Estimate(math.inf if stride > 1 else 0.0, 0.0)
+            return math.inf if stride > 1 else 0.0
         low, high = sorted((near, near * stride))
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             low, high = (low, middle) if grows(middle) else (middle, high)
-        return Estimate(low, 0.07 * low)
+        return low
 
-    def refine(self, guess: Estimate, events: int) -> Estimate:
-        centre, reach = guess.value, min(max(3 * guess.error / guess.value, 1e-4), 0.3)
+    def refine(self, centre: float, reach: float, events: int) -> Root:
         for _ in range(_MAX_MOVES):
             low, high = centre * (1 - reach), centre * (1 + reach)
             at_low, at_high = self._growths(low, events), self._growths(high, events)
             below, above = max(at_low.values()), max(at_high.values())
             if below.value < 0 < above.value:
                 self._keep_contenders(at_low, at_high)
-                rise = above.value - below.value
-                error = math.hypot(above.value * below.error, below.value * above.error) / rise**2
-                return Estimate(low - below.value / rise * (high - low), error * (high - low))
+                return _zero_between(low, high, below, above)
             if (below.value < 0) == (above.value <= 0):
                 centre = high if below.value < 0 else low
-            reach = min(1.5 * reach, 0.3)
-        return Estimate(centre, reach * centre)
+            reach = min(1.5 * reach, _MAX_REACH)
+        return Root(centre, reach * centre, reach * centre)
 
-    def _growths(self, factor: float, events: int) -> dict[int, Estimate]:
+    def _growths(self, factor: float, events: int) -> dict[int, _Growth]:
         model = self._model.replace(limit_scale=self._model.limit_scale * factor)
-        each = max(events // len(self.gaps), _FEWEST_EVENTS)
-        return {gap: slower_wall(model, *self._measure(model, gap, each)) for gap in self.gaps}
+        growths = {}
+        for gap in self.gaps:
+            reading = self._measure(model, gap, max(events // len(self.gaps), _FEWEST_EVENTS))
+            wall = slower_wall(model, reading.growth, reading.errors)
+            credit = inner_credit(reading.inner_growth)
+            growths[gap] = _Growth(wall.value + credit, wall.error, credit)
+        return growths
 
-    def _keep_contenders(self, at_low: dict[int, Estimate], at_high: dict[int, Estimate]) -> None:
+    def _keep_contenders(self, at_low: dict[int, _Growth], at_high: dict[int, _Growth]) -> None:
         """Best first."""
         sums = {gap: at_low[gap].value + at_high[gap].value for gap in self.gaps}
         best = max(self.gaps, key=sums.__getitem__)
         slack = {gap: 6 * max(at_high[gap].error, at_high[best].error) for gap in self.gaps}
         kept = [gap for gap in self.gaps if sums[gap] >= sums[best] - slack[gap]]
         self.gaps = sorted(kept, key=sums.__getitem__, reverse=True)
+
+
+def _zero_between(low: float, high: float, below: _Growth, above: _Growth) -> Root:
+    slope = (above.value - below.value) / (high - low)
+    share = -below.value / (above.value - below.value)
+    error = math.hypot((1 - share) * below.error, share * above.error)
+    credit = (1 - share) * below.credit + share * above.credit
+    return Root(low + share * (high - low), error / slope, credit / slope)

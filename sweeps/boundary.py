@@ -15,7 +15,7 @@ from obsim_core.order_book import SIDE_NAMES, OrderBook
 from obsim_core.replicates import pooled
 from obsim_core.runs import Run
 from obsim_core.theory.condition import paper_condition
-from obsim_core.walls import Estimate, critical_factor
+from obsim_core.walls import Reading, Root, critical_factor
 from sweeps.config.request import Request
 from sweeps.engines import Crash
 from sweeps.grid import Grid
@@ -33,10 +33,10 @@ class _Search:
     run: Run
     replicate: int
 
-    def __call__(self, progress: Progress) -> Estimate | Crash:
+    def __call__(self, progress: Progress) -> Root | Crash:
         from obsim_core.simulators.order_book import simulator
 
-        def measure(model: OrderBook, gap: int, events: int) -> Any:
+        def measure(model: OrderBook, gap: int, events: int) -> Reading:
             run = wall_run(self.run.replace(events=events))
             return simulator(model).wall_growth(gap, run, self.replicate, progress)
 
@@ -54,7 +54,7 @@ def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
         _Search(number, *points[number // grid.replicates], number % grid.replicates)
         for number in range(grid.runs)
     )
-    found = np.full((grid.runs, 2), np.nan)
+    found = np.full((grid.runs, len(Root._fields)), np.nan)
     choice = request.engine.settle(_SECONDS_PER_EVENT * events.sum(), grid.runs)
     with (
         choice.engine(warm_up=FAMILIES[grid.family].load) as engine,
@@ -66,7 +66,9 @@ def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
                 meter.warn(f"search {grid.describe_run(search.number)} failed: {result.message}")
             else:
                 found[search.number] = result
-    return _dataset(grid, [model for model, _ in points], found.reshape(grid.points, -1, 2))
+    return _dataset(
+        grid, [model for model, _ in points], found.reshape(grid.points, grid.replicates, -1)
+    )
 
 
 def _without_limit_axis(grid: Grid) -> Grid:
@@ -100,7 +102,8 @@ def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
     factor, own_error = pooled(found[..., 0], found[..., 1])
     # Near the boundary, runs make excursions that are too slow for their own errors to show.
     _, scatter_error = pooled(found[..., 0], np.full(found.shape[:2], np.nan))
-    error = np.fmax(own_error, scatter_error)
+    doubt, _ = pooled(found[..., 2], found[..., 2])
+    error = np.hypot(np.fmax(own_error, scatter_error), doubt)
     rate = np.array([_mean_limit_rate(model) for model in models])
     scale = np.array([model.limit_scale for model in models])
     conditions = map(paper_condition, models)

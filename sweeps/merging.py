@@ -72,6 +72,12 @@ def _join_all(stores: Sequence[Store], grids: Sequence[Grid]) -> Grid:
             options = " ".join(f"--axis {key}" for key in cause.fixed_keys)
             remedy = f" To keep both, add {options}." if options else ""
             raise InputError(f"{first.path} and {store.path} cannot be merged: {cause}.{remedy}")
+    # A config group may have become an axis only late, which gives meaning to the labels.
+    for store, grid in zip(stores, grids, strict=True):
+        try:
+            whole = join(whole, grid)
+        except Mismatch as cause:
+            raise InputError(f"{store.path} cannot be merged with the others: {cause}.") from None
     return whole
 
 

@@ -75,8 +75,7 @@ def _make_room(access: WriteAccess, plan: Plan) -> Store:
     if plan.needs_rebuilding:
         return access.rebuild(plan.layout, [plan.stored] if plan.stored else [])
     store = access.resume()
-    access.record_versions(store)
-    return store
+    return access.record_versions(store)
 
 
 def _run(

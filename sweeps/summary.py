@@ -2,6 +2,7 @@
 
 import collections
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sweeps.store.reading import Store
 
 HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
 _TABLE_ROWS, _AXIS_VALUES, _ERRORS = 20, 8, 5
+_UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
 
 
 def describe_grid(grid: Grid) -> list[str]:
@@ -57,13 +59,23 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
     coordinates = [grid.coordinates(point) for point in shown.tolist()]
     columns = {name: [show_value(c[name], 24) for c in coordinates] for name in coordinates[0]}
     columns["runs"] = [str(count) for count in done.sum(1)]
+
+    def read(name: str) -> Any:
+        return np.where(done, store.arrays[name].read(members.ravel()).reshape(done.shape), np.nan)
+
     for name in HEADLINE_VARIABLES:
-        values, errors = (
-            np.where(done, store.arrays[each].read(members.ravel()).reshape(done.shape), np.nan)
-            for each in (name, f"{name}_se")
+        columns[name] = list(map(show_estimate, *pooled(read(name), read(f"{name}_se"))))
+    signatures = store.arrays["signature_event"].read(members.ravel())
+    lags = np.log2(np.nan_to_num(read("sigma2_event_lag"), nan=1)).astype(int).ravel()
+    at_lag = np.where(done, signatures[np.arange(len(lags)), lags].reshape(done.shape), 0).sum(1)
+    unsettled = abs(np.nansum(read("sigma2_event"), 1) - at_lag) > _UNSETTLED * at_lag
+    if unsettled.any():
+        columns[""] = ["*" if flag else "" for flag in unsettled]
+    lines = [line.rstrip() for line in aligned(columns)]
+    if unsettled.any():
+        lines.append(
+            "* The signature plot has not levelled off, so sigma2 may be biased; see obsim map."
         )
-        columns[name] = list(map(show_estimate, *pooled(values, errors)))
-    lines = aligned(columns)
     if len(shown) < len(points):
         lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
     return lines

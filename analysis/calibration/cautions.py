@@ -9,14 +9,12 @@ import xarray as xr
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.options import Options
 from analysis.calibration.readers.by_order import UNKNOWN_ORDERS
-from analysis.maps.volume import volume_history
+from analysis.maps.volume import FEWEST_EVENTS, volume_history
 from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
-from obsim_core.variables import WINDOWS
 
 _ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
 _NOTABLE = 0.01
 _FEW_ORDERS = 100
-_FEW_EVENTS = 10 * WINDOWS  # a shorter run cannot show that it has settled
 
 
 def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
@@ -29,7 +27,7 @@ def run_cautions(run: xr.Dataset) -> list[str]:
     volume, mean_volume, window_time = (
         run[name].to_numpy()[None] for name in ("volume", "mean_volume", "window_time")
     )
-    can_tell, K = run.sizes["event"] >= _FEW_EVENTS, run.sizes["level"]
+    can_tell, K = run.sizes["event"] >= FEWEST_EVENTS, run.sizes["level"]
     if can_tell and volume_history(volume, mean_volume, window_time, K).is_calm:
         return []
     return [

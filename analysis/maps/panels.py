@@ -140,10 +140,9 @@ def draw_cells(axes: Axes, values: Any, **style: Any) -> Any:
 def _dimension(verdicts: xr.Dataset, flag: str, name: str | None) -> str | None:
     if name is None:
         return None
-    short = name.removeprefix("model.").removeprefix("run.").replace(".", "_")
-    if short in verdicts.dims or short in verdicts.coords:
-        return str(verdicts[short].dims[0])
-    hint = suggest(short, map(str, verdicts.coords)) if verdicts.dims else "It holds one point."
+    if name in verdicts.dims or name in verdicts.coords:
+        return str(verdicts[name].dims[0])
+    hint = suggest(name, map(str, verdicts.coords)) if verdicts.dims else "It holds one point."
     raise SettingError(flag, name, f"the store has no such axis. {hint}")
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from analysis.maps.volume import VolumeHistory
 from obsim_core.order_book import CANCEL, Lognormal, OrderBook
 from obsim_core.replicates import pooled, show_estimate
-from obsim_core.walls import Estimate, deciding_gaps, slower_wall
+from obsim_core.walls import Estimate, deciding_gaps, inner_credit, slower_wall
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -47,7 +47,9 @@ def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
     by_gap = {gap + 1: slower_wall(model, growth[:, gap], errors[:, gap]) for gap in gaps.tolist()}
     z_of_any = -special.ndtri(special.ndtr(-_Z) / len(gaps))  # each gap is a chance to be fooled
     growing = [gap for gap, each in by_gap.items() if each.value > z_of_any * each.error]
-    shrink = all(each.value < -_Z * each.error for each in by_gap.values())
+    inner = runs["inner_growth"].mean(0)
+    credited = {gap: wall.value + inner_credit(inner[gap - 1]) for gap, wall in by_gap.items()}
+    shrink = all(credited[gap] < -_Z * wall.error for gap, wall in by_gap.items())
     gap = max(growing or by_gap, key=by_gap.__getitem__)
     return Walls(by_gap[gap], gap, bool(growing), shrink)
 
@@ -73,6 +75,8 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
     if deciding_gaps(model) and not walls:
         return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
     if walls and not walls.shrink:
+        if walls.growth.value < -_Z * walls.growth.error:
+            return Verdict(UNDECIDED, f"{walls}, but the space between them is still filling", 10)
         # An estimate within its error of zero says only that the truth is about that small.
         z = max(abs(walls.growth.value) / walls.growth.error, 1) if walls.growth.error else math.nan
         return Verdict(UNDECIDED, f"too near the boundary: {walls}", ((_Z + 1.5) / z) ** 2)

@@ -17,13 +17,13 @@ from analysis.maps.stability import (
     judge_stability,
     read_walls,
 )
-from analysis.maps.volume import volume_history
+from analysis.maps.volume import FEWEST_EVENTS, volume_history
 from obsim_core.families import Model
 from obsim_core.order_book import OrderBook
 from obsim_core.replicates import pooled
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.lyapunov import ergodicity_theorem
-from obsim_core.variables import DONE, FAILED, WINDOWS, Variable
+from obsim_core.variables import DONE, FAILED, Variable
 
 
 def _column(units: str, meaning: str, dtype: str = "float64") -> Variable:
@@ -58,9 +58,8 @@ _READ = (
     *("kurtosis_event", "sigma2_event_lag"),
     *(name + ending for name in _ESTIMATES for ending in ("", "_se")),
     *("volume", "mean_volume", "window_time", "wall_growth", "wall_growth_se"),
-    *("mean_wall_growth", "mean_wall_growth_se"),
+    *("mean_wall_growth", "mean_wall_growth_se", "inner_growth"),
 )
-_FEWEST_EVENTS = 10 * WINDOWS
 _BURN_IN_RELAXATIONS = 3
 
 
@@ -96,7 +95,7 @@ def _judge(model: Model, runs: Mapping[str, Any]) -> dict[str, Any]:
     if not row["runs"]:
         return row | open_case | {"reason": "No run has finished."}
     events = runs["event_count"][0].sum()
-    if events < _FEWEST_EVENTS:
+    if events < FEWEST_EVENTS:
         too_short = Verdict(UNDECIDED, "the runs are far too short", 100_000 / events)
         return row | open_case | {"reason": _sentence(too_short, events)}
 

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from obsim_core.variables import WINDOWS
+
+FEWEST_EVENTS = 10 * WINDOWS  # a shorter run shows nothing of its volume
 _RELAXATIONS_FOR_CALM = 25
 
 

@@ -42,8 +42,7 @@ class Subject(NamedTuple):
     @property
     def is_symmetric(self) -> bool:
         if isinstance(self.model, OrderBook):
-            ask, bid = (flow._replace(start=()) for flow in self.model.flows)
-            return ask == bid
+            return self.model.has_like_sides
         return self.model.drift == 0
 
     def about_market(self, curve: str) -> str:

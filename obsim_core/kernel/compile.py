@@ -60,7 +60,8 @@ def cache_folder() -> Path:
     """
     core = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in [*sorted(core.glob("kernel/*.py")), core / "signature.py"]:
+    compiled_in = (core / name for name in ("signature.py", "order_book.py", "variables.py"))
+    for source in [*sorted(core.glob("kernel/*.py")), *compiled_in]:
         digest.update(source.read_bytes())
     for parent in _cache_parents():
         folder = parent / digest.hexdigest()[:16]
@@ -81,19 +82,23 @@ def _cache_parents() -> Iterator[Path]:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once that our own code is being compiled, which a cached start never does."""
+
     announced = False
 
-    def on_start(self, _: Any) -> None:
-        if not _Announcer.announced:
-            _Announcer.announced = True
-            print("Compiling the kernel (once per installation)...", file=sys.stderr, flush=True)
+    def on_start(self, started: Any) -> None:
+        package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
+        if package in ("obsim_core", "analysis") and not self.announced:
+            self.announced = True
+            print("Compiling (once per installation)...", file=sys.stderr, flush=True)
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-@contextlib.contextmanager
-def compiling() -> Iterator[None]:
-    """Wraps a first call: says when it compiles, and keeps other processes off the cache."""
-    with FileLock(cache_folder() / "lock"), event.install_listener("numba:compile", _Announcer()):
-        yield
+event.register("numba:compile", _Announcer())
+
+
+def compile_lock() -> FileLock:
+    """Hold this for a first call, to keep other processes off the cache."""
+    return FileLock(cache_folder() / "lock")

@@ -50,7 +50,8 @@ def _hot_loop(random_sizes: bool, fractional: bool) -> Any:
         position, now, tally = uint64(log.steps - book.block_step), book.now, book.tally
         table, wait = book.table_starts[uint64(book.best)], book.table_waits[uint64(book.best)]
         mask, stretch = uint64(book.slot_count - 1), 8 * log.stretches
-        # Looking up ahead takes two loads off the chain that each step waits for.
+        # Looking up ahead takes two loads off the chain that each step waits for. At a block's end
+        # it reads unfilled words, and drops the result.
         first = look_up(book, table, mask, book.words[position])
         second = look_up(book, table, mask, book.words[position + uint64(1)])
         while True:
@@ -86,4 +87,5 @@ def _hot_loop(random_sizes: bool, fractional: bool) -> Any:
 # Each case gets a loop of its own, without the work of the others.
 _fixed_size_steps = _hot_loop(random_sizes=False, fractional=False)
 _random_size_steps = _hot_loop(random_sizes=True, fractional=False)
+# A fixed size comes out the same from any word, filled or not.
 _fractional_steps = _hot_loop(random_sizes=True, fractional=True)

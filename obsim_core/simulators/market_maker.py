@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from obsim_core.families import Progress, Results, Simulator
-from obsim_core.kernel.compile import compiling
+from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.maker_run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.market_maker import MarketMaker
@@ -20,7 +20,7 @@ def simulator(model: MarketMaker) -> Simulator:
 
 @functools.cache
 def load() -> None:
-    with compiling():
+    with compile_lock():
         _simulate(MarketMaker(), Run(events=16), 0)
 
 

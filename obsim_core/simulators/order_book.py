@@ -12,7 +12,7 @@ import numpy as np
 from obsim_core.families import Progress, Results, wall_gaps, wall_run
 from obsim_core.kernel.book_memory import frame, new_book
 from obsim_core.kernel.book_run import advance_book
-from obsim_core.kernel.compile import compiling
+from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import new_recorder
@@ -20,6 +20,7 @@ from obsim_core.kernel.sizes import size_laws
 from obsim_core.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
+from obsim_core.walls import Reading
 
 _WALL_SHARES = 2**51
 
@@ -31,7 +32,7 @@ def simulator(model: OrderBook) -> "BookSimulator":
 
 @functools.cache
 def load() -> None:
-    with compiling():
+    with compile_lock():
         BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
 
 
@@ -58,23 +59,25 @@ class BookSimulator:
         results["mean_volume"] = book["volume_areas"][1:] / np.where(seconds > 0, seconds, np.nan)
         if trace:
             results |= prices.trace_results(recorder) | {"start_depth": frame(book, "start").copy()}
-        for ending, walls in zip(("", "_se"), self._walls(run, replicate, progress), strict=True):
-            results[f"wall_growth{ending}"], results[f"mean_wall_growth{ending}"] = (
-                walls[:2],
-                walls[2],
-            )
-        return results
+        return results | self._walls(run, replicate, progress)
 
-    def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Any:
+    def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Results:
         gaps = wall_gaps(self.model, run)
-        measured = np.full((2, 3, self.model.K if gaps else 1), np.nan)
+        size = self.model.K if gaps else 1
+        growth, errors = np.full((2, 3, size), np.nan)
+        inner = np.full(size, np.nan)
         for gap in gaps:
-            each = wall_run(run, len(gaps))
-            measured[:, :, gap - 1] = self.wall_growth(gap, each, replicate, progress)
-        return measured
+            found = self.wall_growth(gap, wall_run(run, len(gaps)), replicate, progress)
+            growth[:, gap - 1], errors[:, gap - 1], inner[gap - 1] = found
+        return {
+            "wall_growth": growth[:2],
+            "wall_growth_se": errors[:2],
+            "mean_wall_growth": growth[2],
+            "mean_wall_growth_se": errors[2],
+            "inner_growth": inner,
+        }
 
-    def wall_growth(self, gap: int, run: Run, replicate: int, progress: Progress | None) -> Any:
-        """In shares per second, of the ask, the bid and their mean; then the standard errors."""
+    def wall_growth(self, gap: int, run: Run, replicate: int, progress: Progress | None) -> Reading:
         start = np.zeros((2, self.model.K), np.int64)
         start[:, gap - 1] = _WALL_SHARES
         book, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
@@ -82,8 +85,13 @@ class BookSimulator:
         if walls.min() < _WALL_SHARES / 2:
             raise OverflowError("orders this large use up the walls. Set run.walls=false.")
         ask, bid = (walls[1:] - walls[:-1]).T
-        growth = np.array([ask, bid, (ask + bid) / 2])
-        return growth.sum(1) / seconds.sum(), [prices.ratio_error(each, seconds) for each in growth]
+        gains = np.array([ask, bid, (ask + bid) / 2])
+        before, after = (
+            sum(int(queues[: queues.argmax()].sum()) for queues in frame(book, row))
+            for row in ("start", "shares")
+        )
+        errors = [prices.ratio_error(each, seconds) for each in gains]
+        return Reading(gains.sum(1) / seconds.sum(), errors, (after - before) / seconds.sum())
 
     def _simulate(
         self,

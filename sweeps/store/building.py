@@ -114,11 +114,13 @@ class WriteAccess:
         shutil.rmtree(self._folder / STAGING, ignore_errors=True)
         return store
 
-    def record_versions(self, store: Store) -> None:
+    def record_versions(self, store: Store) -> Store:
         versions = _distinct([*store.versions, library_versions()])
-        if versions != store.versions:
-            store.root["attributes"][VERSIONS_KEY] = json.dumps(versions)
-            write_whole(self.path / ROOT_FILE, json.dumps(store.root, indent=2).encode())
+        if versions == store.versions:
+            return store
+        store.root["attributes"][VERSIONS_KEY] = json.dumps(versions)
+        write_whole(self.path / ROOT_FILE, json.dumps(store.root, indent=2).encode())
+        return Store(self.path)
 
 
 def _copy_runs(sources: Sequence[Source], target: Store) -> None:

@@ -40,7 +40,8 @@ def sync_all(paths: Iterable[Path]) -> None:
 
 
 def sync(path: Path) -> None:
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
+    # Not every file system can sync a folder. A file's error may be a late report of a full disk.
+    with contextlib.suppress(OSError) if path.is_dir() else contextlib.nullcontext():
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)

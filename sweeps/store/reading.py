@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import zarr
-from zarr.storage import StorePath
+from zarr.storage import LocalStore, StorePath
 
 from obsim_core.errors import InputError
 from obsim_core.variables import DIMENSIONS, DONE, FAILED
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Result = TypeVar("Result")
+
+_LOADED_BYTES = 256 * 2**20
 
 
 class Store:
@@ -99,12 +101,45 @@ class Store:
         return _read_root(self.path) == self.root_text
 
     def dataset(self) -> "xr.Dataset":
+        """Read on demand, and only for as long as the store keeps its present layout."""
         import xarray as xr  # slow to import, and a sweep does without it
 
-        dataset: xr.Dataset = xr.open_zarr(self.path, chunks=None, zarr_format=3)
+        dataset: xr.Dataset = xr.open_zarr(_GuardedFiles(self), chunks=None, zarr_format=3)
         # As first read, or a running sweep could mark as done what has just been read as empty.
         status = dataset["status"].copy(data=self.status.reshape(self.grid.shape).copy())
         return dataset.assign(status=status)
+
+    def lasting_dataset(self) -> "xr.Dataset":
+        """For a user to keep: in memory, unless it is large."""
+        dataset = self.dataset()
+        return dataset.load() if dataset.nbytes < _LOADED_BYTES else dataset
+
+
+class StoreChanged(InputError):
+    pass
+
+
+class _GuardedFiles(LocalStore):
+    """After a store has grown, its old chunk names hold nothing, or other runs."""
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store.path, read_only=True)
+        self._stamp = self._root_stamp()
+        if not store.is_current():
+            raise self._changed()
+
+    async def get(self, *arguments: Any, **options: Any) -> Any:
+        content = await super().get(*arguments, **options)
+        if self._root_stamp() != self._stamp:
+            raise self._changed()
+        return content
+
+    def _root_stamp(self) -> tuple[int, int]:
+        stat = (self.root / ROOT_FILE).stat()
+        return stat.st_ino, stat.st_mtime_ns
+
+    def _changed(self) -> StoreChanged:
+        return StoreChanged(f"{self.root} has changed since it was opened. Open it again.")
 
 
 def read_store(path: str | os.PathLike[str], read: Callable[[Store], Result]) -> Result:
@@ -114,6 +149,8 @@ def read_store(path: str | os.PathLike[str], read: Callable[[Store], Result]) ->
         try:
             store.verify()
             result = read(store)
+        except StoreChanged:
+            continue
         except DamagedStore:
             if store.is_current():
                 raise

@@ -37,6 +37,13 @@ def test_a_terminal_gets_a_bar():
     assert b"% |" in shown and b"events/s" in shown and b" left" in shown
 
 
+@pytest.mark.parametrize(("model", "marked"), [("K=50", True), ("K=1", False)])
+def test_a_variance_that_has_not_levelled_off_is_marked(model, marked, capsys):
+    slow = ["model.limit_rate=0.2", "model.cancel_rate=0.02", "run.events=1e5"]
+    assert main(["sweep", f"model.{model}", *slow]) == 0
+    assert ("may be biased" in capsys.readouterr().out) == marked
+
+
 def test_failed_runs_give_status_1(capsys):
     overflowing = ["model.q=1e12", "model.K=1", "model.cancel_rate=0", "model.market_rate=0"]
     assert main(["sweep", *overflowing]) == 1

@@ -11,7 +11,7 @@ import obsim
 from analysis.maps.panels import choose_axes, panels
 from analysis.maps.stability_map import draw_stability
 from obsim.cli import main
-from obsim_core.walls import critical_factor
+from obsim_core.walls import Reading, critical_factor
 from tests.commands import assert_same_results
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -164,7 +164,7 @@ def test_the_search_spends_its_events_near_the_boundary():
 
     def measure(model, gap, events):
         spent.append((model.limit_scale, events))
-        return [model.limit_scale**2 - 49] * 3, [30 / math.sqrt(events)] * 3
+        return Reading([model.limit_scale**2 - 49] * 3, [30 / math.sqrt(events)] * 3, 0)
 
     found = critical_factor(obsim.OrderBook(K=1, cancellation="constant"), 10**7, measure)
     assert found.value == pytest.approx(7, rel=1e-4)

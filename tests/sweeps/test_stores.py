@@ -12,6 +12,7 @@ import xarray as xr
 import obsim
 from obsim.cli import main
 from obsim_core.runs import STREAM_VERSION
+from sweeps.store import reading
 from sweeps.store.reading import Store
 from tests.commands import assert_same_results, contents
 
@@ -48,6 +49,26 @@ def test_a_key_that_differs_can_become_an_axis():
         obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
     merged = obsim.merge(["a.zarr", "b.zarr"], "all.zarr", axes=["run.seed"])
     assert_same_results(merged, sweep("at_once.zarr", "run.seed=1,2"))
+
+
+def test_one_label_never_stands_for_two_models():
+    Path("x.yaml").write_text("K: 2")
+    Path("y.yaml").write_text("K: 3")
+    sweep("a.zarr", "model.K=7", "run.seed=0,1")
+    sweep("b.zarr", "model=x.yaml", "model.K=7", "run.seed=2,3")
+    sweep("c.zarr", "model=x.yaml,y.yaml")
+    with pytest.raises(obsim.InputError, match=r"for model=x, model\.K is 2, against 7"):
+        obsim.merge(["a.zarr", "b.zarr", "c.zarr"], "all.zarr")
+
+
+def test_a_dataset_is_never_wrong_after_its_store_has_grown(monkeypatch):
+    small = obsim.sweep("model.K=1,3", "run.events=500", "store=a.zarr")
+    monkeypatch.setattr(reading, "_LOADED_BYTES", 0)
+    large = obsim.open_store("a.zarr")
+    grown = obsim.sweep("model.K=1,2,3", "run.events=500", "store=a.zarr")
+    assert_same_results(small, grown.sel(small.coords))
+    with pytest.raises(obsim.InputError, match="has changed since it was opened"):
+        large.mean_spread.load()
 
 
 def test_only_runs_of_one_stream_version_conflict():

@@ -76,6 +76,17 @@ def test_a_price_that_diffuses_too_slowly_to_see_is_undecided():
     assert (found["stability"], found["diffusive"]) == ("stable", "undecided")
 
 
+def test_walls_that_shrink_while_the_space_between_them_fills_prove_nothing():
+    """Runs of a hundred million events show these walls growing."""
+    rates = [
+        "model.K=100",
+        "model.market_rate=100",
+        "model.cancel_rate=0.5",
+        "model.limit_rate=1.9",
+    ]
+    assert verdict(CONSTANT, *rates, "run.replicates=16")["stability"] == "undecided"
+
+
 def test_walls_are_measured_wherever_cancellations_leave_them_alone():
     """No order ever rests at level 1, the only one with cancellations."""
     rates = ["model.market_rate=20", "model.cancel_rate=[1]", f"model.limit_rate=[0{',3.4' * 9}]"]
