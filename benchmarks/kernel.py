@@ -15,7 +15,7 @@ from obsim_core.families import FAMILIES
 from obsim_core.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run
 
-EVENTS, ROUNDS = 2_000_000, 9
+EVENTS, ROUNDS = 2_000_000, 15
 
 _FLAT = OrderBook(K=10, market_rate=2, limit_rate=1, cancel_rate=0.2, reservoir=5)
 _CONSTANT = _FLAT.replace(cancellation="constant", cancel_rate=1.2)

@@ -20,7 +20,7 @@ from sweeps.store.building import WriteAccess
 from sweeps.store.writer import Finished, Writer
 
 _ON_RAY = ("engine=ray", "engine.workers=2")
-_MIXED = ("model.K=1,10,1000", "run.events=1e5,1e7", "run.replicates=60")
+_MIXED = ("model.K=1,10,1000", "run.events=1e5,1e7", "run.replicates=50")
 _HYDRA_JOBS = 60
 _HYDRA_APP = """
 import hydra
@@ -41,14 +41,16 @@ def measure(scratch: Path) -> Figures:
 
 
 def _two_workers(scratch: Path) -> Figures:
-    """Start-up is what a sweep of two tiny runs takes."""
-    before = _bare_seconds()
-    sweep = watch(OBSIM, "sweep", *_MIXED, *_ON_RAY, f"store={scratch}/mixed.zarr").seconds
-    idle = ("run.events=100", "run.replicates=2", f"store={scratch}/idle.zarr")
-    start_up = watch(OBSIM, "sweep", *idle, *_ON_RAY).seconds
-    bare = (before + _bare_seconds()) / 2  # on both sides of the sweep, in case the machine drifts
-    yield "s: starting and stopping Ray", start_up
-    label = f"two Ray workers / two bare processes, on {bare:.0f} s of runs with K from 1 to 1000"
+    """Start-up is what the same grid takes with runs of ten events. The best of three counts."""
+
+    def on_ray(*overrides: str) -> float:
+        store = f"store={scratch}/mixed.zarr"
+        return watch(OBSIM, "sweep", *_MIXED, *overrides, *_ON_RAY, store, "--overwrite").seconds
+
+    rounds = [(_bare_seconds(), on_ray(), on_ray("run.events=10,11")) for _ in range(3)]
+    bare, sweep, start_up = map(min, zip(*rounds, strict=True))
+    yield "s: start-up and shutdown on Ray", start_up
+    label = f"two Ray workers / two bare processes, on {bare:.0f} s of runs, K from 1 to 1000"
     yield label, bare / 2 / (sweep - start_up)
 
 

@@ -82,7 +82,7 @@ def shares(verdicts: xr.Dataset) -> dict[str, float]:
 def verdicts_across_the_boundary(folder: Path) -> Iterator[Finding]:
     critical = critical_rates(list(CRITICAL_RATES), MARKET_RATES, 1e8)
     worst = (critical.critical_limit_rate_se / critical.critical_limit_rate).max().item()
-    yield Finding(f"critical rates have errors of at most {worst:.2%}", worst < 0.01)
+    yield Finding(f"critical rates have errors of at most {worst:.2%}", worst < 0.005)
     long = shares(judged(critical, FACTORS, 1e7, folder / "long.zarr"))
     holds = long["wrong"] == 0 and long["either undecided"] <= 0.05
     yield Finding(f"4 x 10,000,000 events: {_percentages(long)}", holds)
