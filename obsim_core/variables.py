@@ -84,7 +84,7 @@ BOOK_VARIABLES = {
         Variable(("side", "gap"), "shares/s", "growth of a bottomless wall; NaN if not measured"),
     ),
     **_with_error("mean_wall_growth", Variable(("gap",), "shares/s", "mean over the two walls")),
-    "inner_growth": Variable(("gap",), "shares/s", "growth of the queues between the walls"),
+    "inner_growth": Variable(("side", "gap"), "shares/s", "growth of the queues between the walls"),
 }
 
 # What a store keeps about each run besides its results.

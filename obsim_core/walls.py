@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 class Root(NamedTuple):
     value: float
     error: float
-    doubt: float  # how far `inner_credit` moved it, which repeating the search does not reduce
+    doubt: float  # how far the credit of `credited_wall` moved it, in every search alike
 
 
 class Reading(NamedTuple):
@@ -33,7 +33,7 @@ class Reading(NamedTuple):
 
     growth: Any  # of the ask wall, of the bid wall and of their mean
     errors: Any
-    inner_growth: float  # of the queues between the walls
+    inner_growth: Any  # of the queues between the walls, by side
 
 
 Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
@@ -66,13 +66,16 @@ def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[floa
     return mean if model.has_like_sides else min(sides)
 
 
-def inner_credit(inner_growth: float) -> float:
-    """Walls read low while the space between them is filling, or building walls of its own.
+def credited_wall(model: OrderBook, reading: Reading) -> Estimate:
+    """The slower wall, once each is credited with what its side gained between the walls.
 
-    So each is credited with half of what that space gained. In a long run of a stable book, that
-    is nothing.
+    Walls read low while that space is filling, or building walls of its own. In a long run of a
+    stable book, the credit is nothing.
     """
-    return max(inner_growth, 0) / 2
+    ask, bid = reading.inner_growth
+    credits = (max(gain, 0) for gain in (ask, bid, (ask + bid) / 2))
+    growth = [wall + credit for wall, credit in zip(reading.growth, credits, strict=True)]
+    return slower_wall(model, growth, reading.errors)
 
 
 def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
@@ -141,9 +144,9 @@ class _Search:
         growths = {}
         for gap in self.gaps:
             reading = self._measure(model, gap, max(events // len(self.gaps), _FEWEST_EVENTS))
-            wall = slower_wall(model, reading.growth, reading.errors)
-            credit = inner_credit(reading.inner_growth)
-            growths[gap] = _Growth(wall.value + credit, wall.error, credit)
+            wall = credited_wall(model, reading)
+            plain = slower_wall(model, reading.growth, reading.errors)
+            growths[gap] = _Growth(*wall, wall.value - plain.value)
         return growths
 
     def _keep_contenders(self, at_low: dict[int, _Growth], at_high: dict[int, _Growth]) -> None:

@@ -43,7 +43,7 @@ class Panel(NamedTuple):
 
 
 def choose_axes(verdicts: xr.Dataset, x: str | None, y: str | None) -> tuple[MapAxis, MapAxis]:
-    """By default the limit rate goes across and K up; failing those, the longest axes."""
+    """By default the limit rate goes across, and the longest of the other axes up."""
     across, up = _dimension(verdicts, "--x", x), _dimension(verdicts, "--y", y)
     if across and across == up:
         raise SettingError("--y", y, "this is the axis of --x too. Choose another.")
@@ -59,7 +59,7 @@ def choose_axes(verdicts: xr.Dataset, x: str | None, y: str | None) -> tuple[Map
         return dim
 
     across = across or take("limit_rate", "limit_scale", *(dim for dim in free if dim != "K"))
-    return map_axis(verdicts, across), map_axis(verdicts, up or take("K"))
+    return map_axis(verdicts, across), map_axis(verdicts, up or take())
 
 
 def map_axis(verdicts: xr.Dataset, dim: str | None) -> MapAxis:
@@ -92,7 +92,9 @@ def new_figure(page: list[Panel], panel_inches: float) -> tuple[Figure, list[Axe
     columns = 1 if len(page) == 1 else 2 if len(page) in (2, 4) else 3
     rows = math.ceil(len(page) / columns)
     figure = Figure((PAGE_WIDTH_INCHES, 1.2 + rows * panel_inches))
-    grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel().tolist()
+    spacing = {"hspace": 0.08}
+    table = figure.subplots(rows, columns, squeeze=False, sharey=True, gridspec_kw=spacing)
+    grid = table.ravel().tolist()
     for unused in grid[len(page) :]:
         unused.remove()
     for axes, panel in zip(grid, page, strict=False):

@@ -10,7 +10,7 @@ from scipy import special
 from analysis.maps.volume import VolumeHistory
 from obsim_core.order_book import CANCEL, Lognormal, OrderBook
 from obsim_core.replicates import pooled, show_estimate
-from obsim_core.walls import Estimate, deciding_gaps, inner_credit, slower_wall
+from obsim_core.walls import Estimate, Reading, credited_wall, deciding_gaps, slower_wall
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -48,8 +48,10 @@ def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
     z_of_any = -special.ndtri(special.ndtr(-_Z) / len(gaps))  # each gap is a chance to be fooled
     growing = [gap for gap, each in by_gap.items() if each.value > z_of_any * each.error]
     inner = runs["inner_growth"].mean(0)
-    credited = {gap: wall.value + inner_credit(inner[gap - 1]) for gap, wall in by_gap.items()}
-    shrink = all(credited[gap] < -_Z * wall.error for gap, wall in by_gap.items())
+    credited = (
+        credited_wall(model, Reading(growth[:, i], errors[:, i], inner[:, i])) for i in gaps
+    )
+    shrink = all(wall.value < -_Z * wall.error for wall in credited)
     gap = max(growing or by_gap, key=by_gap.__getitem__)
     return Walls(by_gap[gap], gap, bool(growing), shrink)
 

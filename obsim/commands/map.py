@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--out", required=True, metavar="DIR")
     parser.add_argument("--x", metavar="AXIS", help="across; by default the limit rate")
-    parser.add_argument("--y", metavar="AXIS", help="up; by default K")
+    parser.add_argument("--y", metavar="AXIS", help="up; by default the longest other axis")
 
 
 def run(args: argparse.Namespace) -> int:

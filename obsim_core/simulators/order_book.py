@@ -65,10 +65,10 @@ class BookSimulator:
         gaps = wall_gaps(self.model, run)
         size = self.model.K if gaps else 1
         growth, errors = np.full((2, 3, size), np.nan)
-        inner = np.full(size, np.nan)
+        inner = np.full((2, size), np.nan)
         for gap in gaps:
             found = self.wall_growth(gap, wall_run(run, len(gaps)), replicate, progress)
-            growth[:, gap - 1], errors[:, gap - 1], inner[gap - 1] = found
+            growth[:, gap - 1], errors[:, gap - 1], inner[:, gap - 1] = found
         return {
             "wall_growth": growth[:2],
             "wall_growth_se": errors[:2],
@@ -87,7 +87,7 @@ class BookSimulator:
         ask, bid = (walls[1:] - walls[:-1]).T
         gains = np.array([ask, bid, (ask + bid) / 2])
         before, after = (
-            sum(int(queues[: queues.argmax()].sum()) for queues in frame(book, row))
+            np.array([queues[: queues.argmax()].sum() for queues in frame(book, row)])
             for row in ("start", "shares")
         )
         errors = [prices.ratio_error(each, seconds) for each in gains]

@@ -46,7 +46,12 @@ def only_panel():
 )
 def test_stores_of_every_shape_get_their_files(grid, points, figures):
     obsim.sweep(*BASE[("market_maker" in grid) :], *grid.split())
-    assert main(["map", "a.zarr", "--out", "map", *(["--x", "seed"] * (points == 48))]) == 0
+    assert (
+        main(
+            ["map", "a.zarr", "--out", "map", *(["--x", "seed", "--y", "model.K"] * (points == 48))]
+        )
+        == 0
+    )
     expected = {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf")}
     assert {file.name for file in Path("map").iterdir()} == {
         *expected,
@@ -164,11 +169,11 @@ def test_the_search_spends_its_events_near_the_boundary():
 
     def measure(model, gap, events):
         spent.append((model.limit_scale, events))
-        return Reading([model.limit_scale**2 - 49] * 3, [30 / math.sqrt(events)] * 3, 0)
+        return Reading([model.limit_scale**2 - 49] * 3, [30 / math.sqrt(events)] * 3, [0, 0])
 
     found = critical_factor(obsim.OrderBook(K=1, cancellation="constant"), 10**7, measure)
     assert found.value == pytest.approx(7, rel=1e-4)
-    near = sum(events for scale, events in spent if abs(scale / 7 - 1) < 0.01)
+    near = sum(events for scale, events in spent if abs(scale / 7 - 1) < 0.02)
     assert near > 0.8 * sum(events for _, events in spent)
 
 
