@@ -12,7 +12,7 @@ from analysis.tables import written_whole
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, YELLOW, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#8C8C8C"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
 PAGE_WIDTH_INCHES = 6.8
 
 _SETTINGS = {

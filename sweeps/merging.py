@@ -40,7 +40,7 @@ def merge_stores(
     with WriteAccess(out) as access:
         for store in stores:
             is_out = store.path.resolve() == out.resolve()
-            if not store.is_current() or (is_out and (Store(out).status != store.status).any()):
+            if not (store.is_untouched() if is_out else store.is_current()):
                 raise InputError(f"{store.path} changed during the merge. Repeat the command.")
         return access.rebuild(layout, sources)
 

@@ -42,10 +42,7 @@ class Plan:
 
     def is_current(self, path: Path) -> bool:
         """Whether nobody has written to the store since the plan was made."""
-        if self.stored is None:
-            return is_vacant(path)
-        old = self.stored.store
-        return old.is_current() and np.array_equal(Store(path).status, old.status)
+        return self.stored.store.is_untouched() if self.stored else is_vacant(path)
 
 
 def warn_of_idle_axes(grid: Grid) -> None:
@@ -110,12 +107,12 @@ def _joined(store: Store, grid: Grid) -> Grid:
     try:
         return join(store.grid, grid)
     except Mismatch as mismatch:
-        remedy = "Give another store=, or replace this one with --overwrite."
+        remedy = "Give"
         keys, grids = mismatch.fixed_keys, (store.grid, grid)
         if 0 < len(keys) <= 3 and all(key in each.fixed for key in keys for each in grids):
             both = [f"{key}={','.join(label(each.fixed[key]) for each in grids)}" for key in keys]
-            remedy = f"To keep both, sweep {shlex.join(both)}. Or g{remedy[1:]}"
+            remedy = f"To keep both, sweep {shlex.join(both)}. Or give"
         raise InputError(
             f"store={store.path} holds a sweep that this one cannot join. In the store, "
-            f"{mismatch}. {remedy}"
+            f"{mismatch}. {remedy} another store=, or replace this one with --overwrite."
         ) from None

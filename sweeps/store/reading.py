@@ -100,6 +100,10 @@ class Store:
     def is_current(self) -> bool:
         return _read_root(self.path) == self.root_text
 
+    def is_untouched(self) -> bool:
+        """Whether it is current, and no run has been saved since its status was read."""
+        return self.is_current() and np.array_equal(Store(self.path).status, self.status)
+
     def dataset(self) -> "xr.Dataset":
         """Read on demand, and only for as long as the store keeps its present layout."""
         import xarray as xr  # slow to import, and a sweep does without it
