@@ -27,8 +27,10 @@ def boundary(
     request = load_request([*DEFAULTS, *overrides], config_dir, config_name)
     folder = None if out is None else Path(out).expanduser()
     settings = request.grid.to_json() + "\n"
-    if folder and not overwrite:
-        _refuse_other_result(folder, settings)
+    if folder:
+        refuse_file_as_folder(folder)
+        if not overwrite:
+            _refuse_other_result(folder, settings)
     found = find_boundary(request, quiet)
     if folder:
         write_csv(to_table(found, tuple(map(str, found["failed"].dims))), folder / "boundary.csv")
@@ -38,7 +40,6 @@ def boundary(
 
 
 def _refuse_other_result(folder: Path, settings: str) -> None:
-    refuse_file_as_folder(folder)
     record = folder / "boundary.json"
     is_same = record.is_file() and record.read_text(errors="replace") == settings
     if not is_same and (record.exists() or (folder / "boundary.csv").exists()):

@@ -126,6 +126,7 @@ def test_only_an_earlier_result_of_the_same_kind_is_replaced():
     search = ["boundary", "run.events=1e4", "--out", "map"]
     changes = ["model.K=1"], ["model.K=1"], ["model.K=2"], ["model.K=2", "--overwrite"]
     assert [main([*search, *change]) for change in changes] == [0, 0, 2, 0]
+    assert main([*search, "--overwrite", "--out", "mine/verdicts.csv"]) == 2
 
 
 def test_a_limit_rate_axis_is_dropped_only_where_it_cannot_matter():
