@@ -34,6 +34,7 @@ HARD_MODELS = {
     "limit rates over six orders": _FLAT.replace(limit_rate=_SIX_ORDERS),
     "cancel rates over six orders": _FLAT.replace(cancel_rate=_SIX_ORDERS),
     "both over six orders": _FLAT.replace(limit_rate=_SIX_ORDERS, cancel_rate=_SIX_ORDERS),
+    "fleeting quotes": _FLAT.replace(market_rate=1, cancel_rate=100, reservoir=1),
 }
 
 

@@ -10,8 +10,8 @@ from obsim_core.parameters import Parameters, setting
 
 # Raise this whenever the same model, seed and replicate would give other numbers, and record the
 # release that had the old stream.
-STREAM_VERSION = 1
-RELEASE_OF_STREAM = {1: "0.1"}
+STREAM_VERSION = 2
+RELEASE_OF_STREAM = {1: "0.1", 2: "0.2"}
 
 MAX_EVENTS = 10**13
 MAX_TRACED_EVENTS = 10**8

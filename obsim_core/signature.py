@@ -94,22 +94,36 @@ def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
 
 
 @step
-def extend_path(paths: Any, samples: Any, which: Any, ends: Any, prices: Any, count: int) -> None:
-    """Sample a step function that holds `prices[i]` half ticks until just before `ends[i]`."""
-    path = paths[which]
+def extend_path(
+    paths: Any, samples: Any, which: Any, ends: Any, prices: Any, count: int, dues: Any
+) -> None:
+    """Sample a step function that holds `prices[i]` until just before `ends[i]`.
+
+    `dues` is room to work in.
+    """
+    path, row = paths[which], samples[which]
     while count and path.filled * path.spacing < ends[count - 1]:
         filled, full, per_lag = path.filled, path.capacity + 1.0, 1 / path.spacing
         for i in range(count):
+            due = ends[i] * per_lag
+            dues[i] = max(int(np.ceil(select(due < full, due, full))), filled)
+        for i in range(count):
             # A whole vector is written even if no sample is due; later prices overwrite it.
-            price, due = splat(prices[i] / 2), int(np.ceil(min(ends[i] * per_lag, full)))
-            store(samples[which], filled, price)
-            while filled + WIDTH < due:
+            price = splat(prices[i])
+            store(row, filled, price)
+            while filled + WIDTH < dues[i]:
                 filled += WIDTH
-                store(samples[which], filled, price)
-            filled = select(filled < due, due, filled)
-        path.filled = filled
-        if filled == full:
-            _double_lag(path, samples[which], samples[-1])
+                store(row, filled, price)
+            filled = dues[i]
+        take_samples(paths, samples, which, filled)
+
+
+@inline
+def take_samples(paths: Any, samples: Any, which: Any, filled: int) -> None:
+    """Count the samples written up to `filled`. There is room for one more than the capacity."""
+    paths[which].filled = filled
+    if filled > paths[which].capacity:
+        _double_lag(paths[which], samples[which], samples[-1])
 
 
 @step

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from obsim_core.kernel import layout
+from obsim_core.kernel import caps, layout
+from obsim_core.kernel.cancel_sums import plan_sums
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.draws import LANES
 from obsim_core.kernel.layout import BOOK, VOLUME_LIMIT
 from obsim_core.kernel.proposals import plan_tables
+from obsim_core.kernel.quotes import first_occupied
 from obsim_core.kernel.sizes import fixed_size
 from obsim_core.order_book import OrderBook
 
@@ -24,7 +26,10 @@ def new_book(model: OrderBook, seed: bytes, start: Any, trace: bool) -> Any:
     books = memory.view(BOOK)
     _set_model(books[0], model)
     rates = np.array([(flow.limit_rates, flow.cancel_rates) for flow in model.flows])
-    _lay_out(books, np.frombuffer(seed, "<u8"), np.asarray(start, np.int64), rates, trace)
+    reservoirs = np.array([flow.reservoir for flow in model.flows], np.int64)
+    _lay_out(
+        books, np.frombuffer(seed, "<u8"), np.asarray(start, np.int64), rates, reservoirs, trace
+    )
     return books
 
 
@@ -37,13 +42,13 @@ def frame(book: Any, row: str) -> Any:
 
 def _set_model(book: Any, model: OrderBook) -> None:
     ask, bid = model.flows
-    market, limit, cancel = sizes = [fixed_size(size) for size in model.sizes]
+    sizes = [fixed_size(size) for size in model.sizes]
     margin = layout.margin(model.K)
     book["K"], book["origins"] = model.K, (margin, margin + layout.side_length(model.K))
     book["market_rates"] = ask.market_rate, bid.market_rate
-    book["reservoirs"] = ask.reservoir, bid.reservoir
-    book["kind_factors"] = -(market or 1), limit or 1, -(cancel or 1)
-    book["random_sizes"] = None in sizes
+    book["fixed_sizes"] = [size or 0 for size in sizes]
+    book["pooled_sizes"] = sizes != [1, 1, 1] or model.cancellation == "fractional"
+    book["direct_cost"] = caps.direct_cost(model.K)
     # The direct sampler goes first: it builds no tables while the caps find their level.
     book["direct_is_faster"] = book["proportional"] = model.cancellation == "proportional"
     if model.cancellation == "fractional":
@@ -51,7 +56,7 @@ def _set_model(book: Any, model: OrderBook) -> None:
 
 
 @jit
-def _lay_out(books: Any, seed: Any, start: Any, rates: Any, trace: bool) -> None:
+def _lay_out(books: Any, seed: Any, start: Any, rates: Any, reservoirs: Any, trace: bool) -> None:
     book = books[0]
     for i in range(seed.size):
         if i < 4 * LANES:
@@ -62,12 +67,17 @@ def _lay_out(books: Any, seed: Any, start: Any, rates: Any, trace: bool) -> None
     for side in range(2):
         for level in range(-margin, length - margin):
             cell, in_frame = book.origins[side] + level, 0 <= level < book.K
-            outside = 0 if level < 0 else int(book.reservoirs[side])
-            book.shares[cell] = start[side, level] if in_frame else outside
+            book.reservoirs[cell] = reservoirs[side] if level >= book.K else 0
+            book.opposites[cell], book.directions[cell] = book.origins[1 - side], 1 - 2 * side
+            book.shares[cell] = start[side, level] if in_frame else book.reservoirs[cell]
             book.limit_rates[cell] = rates[side, 0, level] if in_frame else 0.0
             book.cancel_rates[cell] = rates[side, 1, level] if in_frame else 0.0
             book.areas[cell] = book.depth_areas[cell] = 0.0
-            book.levels[cell], book.caps[cell], book.ceilings[cell] = level, VOLUME_LIMIT, 0
-            # A floor that no queue reaches takes every event the long way, where it is traced.
-            book.floors[cell] = 2**62 if trace else int(level == 0)
+            book.levels[cell], book.ranks[cell] = level, 0
+            book.caps[cell], book.alarms[cell] = VOLUME_LIMIT, -1 if trace else VOLUME_LIMIT
+            book.floors[cell], book.ceilings[cell] = level == 0, 0 if level < 0 else 2**63 - 1
+    book.size_pools[layout.NO_SIZE] = 0
+    book.tracing, book.best = trace, first_occupied(book, margin) - margin
+    if book.proportional:
+        plan_sums(book)
     plan_tables(book)

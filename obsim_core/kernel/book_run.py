@@ -4,14 +4,14 @@ from typing import Any
 
 from obsim_core.kernel import layout
 from obsim_core.kernel.caps import cover_queues, review, uses_direct
-from obsim_core.kernel.compile import inline, jit, step
+from obsim_core.kernel.compile import jit, splice, step
 from obsim_core.kernel.depth import close_window
 from obsim_core.kernel.direct import direct_steps
 from obsim_core.kernel.draws import fill_words
 from obsim_core.kernel.layout import BLOCK, Recorder
-from obsim_core.kernel.orders import first_occupied, set_bounds
-from obsim_core.kernel.recorder import absorb_log, end_stretch, pass_checkpoint
-from obsim_core.kernel.tally import empty_tally
+from obsim_core.kernel.recorder import absorb_log, end_stretch, has_open_stretch, pass_checkpoint
+from obsim_core.kernel.sizes import refill_pools
+from obsim_core.kernel.tally import FULL_TALLY, empty_tally
 from obsim_core.kernel.thinned import thinned_steps
 from obsim_core.variables import WINDOWS
 
@@ -21,7 +21,8 @@ def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> 
     """Simulate up to `blocks` blocks, and say why it stopped. Pauses do not affect the result."""
     book, laws, log = books[0], all_laws[0], recorder.log[0]
     if log.steps == 0:
-        set_bounds(book, first_occupied(book, book.origins[0], 0))
+        if book.pooled_sizes:
+            refill_pools(book, laws, FULL_TALLY)
         cover_queues(book)
         _begin_block(book, log)
     while log.passed <= WINDOWS:
@@ -38,7 +39,7 @@ def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> 
             absorb_log(recorder)
             _begin_block(book, log)
         else:
-            _take_steps(book, laws, log, recorder.trace, remaining)
+            _take_steps(book, laws, log, recorder, remaining)
             if book.overflowed:
                 return layout.OVERFLOWED
     return layout.FINISHED
@@ -48,18 +49,22 @@ def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> 
 def _begin_block(book: Any, log: Any) -> None:
     book.block_step, book.block_event = log.steps, log.events
     fill_words(book.generator.lanes, book.words, BLOCK)
-    fill_words(book.generator.lanes, book.size_words, BLOCK * book.random_sizes)
 
 
-@inline
-def _take_steps(book: Any, laws: Any, log: Any, trace: Any, most: int) -> None:
+@splice
+def _take_steps(book: Any, laws: Any, log: Any, recorder: Recorder, most: int) -> None:
     stop = min(BLOCK, log.steps - book.block_step + most)
+    if log.waits_are_drawn != uses_direct(book):
+        absorb_log(recorder)
+        log.waits_are_drawn = uses_direct(book)
     if uses_direct(book):
-        past_cap = direct_steps(book, laws, log, trace, stop)
+        wait = direct_steps(book, log, recorder.trace, stop)
     else:
-        past_cap = thinned_steps(book, laws, log, trace, stop)
+        wait = thinned_steps(book, log, recorder.trace, stop)
+    if has_open_stretch(log):
+        end_stretch(log, log.steps, log.events, wait, book.best + 1)
+    if book.pooled_sizes:
+        refill_pools(book, laws, book.tally)
     empty_tally(book, log)
-    if log.steps > log.logged_steps:
-        end_stretch(log, book.table_waits[book.best], book.best + 1)
-    if past_cap:
+    if book.past_cap:
         cover_queues(book)

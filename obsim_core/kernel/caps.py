@@ -7,18 +7,23 @@ from typing import Any
 
 from numpy import uint64
 
-from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.compile import inline, splice, step
 from obsim_core.kernel.layout import VOLUME_LIMIT
-from obsim_core.kernel.orders import set_bounds
 from obsim_core.kernel.proposals import most_outcomes, reset_tables
 
 # Changing one of these changes the random stream.
 _BAND_ENDS = (1, 2, 4, 8, 16, 64, 1024, 2**31)  # the levels of a band share a cap
 _DECAY = 0.8
 _STEPS_PER_OUTCOME_BUILT = 64  # between reviews, so that building tables stays a small cost
-_DIRECT_COST, _DIRECT_COST_PER_LEVEL = 7.0, 0.08  # of one event, in thinned steps
+# What the direct sampler costs, in thinned steps: for an event, and further for a price move.
+_DIRECT_COST, _DIRECT_COST_PER_LEVEL, _MOST_DIRECT_COST = 4.2, 0.07, 9.0
+_DIRECT_COST_OF_MOVE = 4.0
 _LARGEST_THINNED_CAP, _LARGEST_RATE_RATIO = 2**20, 2.0**16
 _MEMORY = 0.9  # the weight of earlier blocks in the choice of sampler
+
+
+def direct_cost(K: int) -> float:
+    return min(_DIRECT_COST + _DIRECT_COST_PER_LEVEL * K, _MOST_DIRECT_COST)
 
 
 @inline
@@ -26,14 +31,14 @@ def uses_direct(book: Any) -> bool:
     return bool(book.direct_is_faster or book.direct_is_needed)
 
 
-@inline
+@splice
 def review(book: Any, log: Any) -> None:
     """Call this at the end of a block, with its stretches still in the log."""
     steps = _thinned_steps(book, log) if uses_direct(book) else log.steps - book.block_step
+    steps -= _DIRECT_COST_OF_MOVE * log.stretches
     book.recent_steps = _MEMORY * book.recent_steps + steps
     book.recent_events = _MEMORY * book.recent_events + log.events - book.block_event
-    direct_cost = _DIRECT_COST + _DIRECT_COST_PER_LEVEL * book.K
-    book.direct_is_faster = book.recent_steps > book.recent_events * direct_cost
+    book.direct_is_faster = book.recent_steps > book.recent_events * book.direct_cost
     period = _STEPS_PER_OUTCOME_BUILT * max(book.outcomes_built, most_outcomes(book))
     if log.steps - book.review_step >= period:
         book.review_step, book.outcomes_built = log.steps, 0
@@ -47,7 +52,7 @@ def cover_queues(book: Any) -> None:
 
 @inline
 def _thinned_steps(book: Any, log: Any) -> float:
-    """What thinning would have taken for the direct sampler's stretches, of one event each."""
+    """What thinning would have taken for the direct sampler's stretches."""
     steps = 0.0
     for i in range(log.stretches):
         steps += log.waits[i] * book.table_rates[uint64(log.spreads[i] - 1)]
@@ -67,8 +72,9 @@ def _fit_caps(book: Any, decay: float) -> None:
                     cap = _with_headroom(book.shares[cell])
             for cell in range(uint64(first), uint64(last)):
                 book.caps[cell] = cap if _is_capped(book, cell) else VOLUME_LIMIT
+                book.alarms[cell] = -1 if book.tracing else book.caps[cell]
             book.band_caps[side, band], largest, first = cap, max(largest, cap), last
-    set_bounds(book, book.best)
+    book.past_cap = False
     reset_tables(book)
     # Thinning would lose digits: of its chances for huge queues, and of depth for unlike waits.
     stiff = book.table_rates[0] > book.table_rates[book.K] * _LARGEST_RATE_RATIO

@@ -43,12 +43,26 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_STEP_OPTIONS)(function))
 
 
-def _type_keep_separate(_: Any) -> Any:
-    return numba.void(), lambda _, builder, *__: builder.function.attributes.add("noinline")
+def splice(function: Function) -> Function:
+    """A `step` that is merged into its one caller as source.
+
+    numba compiles all that a step calls once more for that step, so this saves seconds of waiting.
+    """
+    return cast(Function, numba.njit(inline="always", **_STEP_OPTIONS)(function))
+
+
+def _marking(*attributes: str) -> Any:
+    def mark(_: Any, builder: Any, *__: Any) -> None:
+        for attribute in attributes:
+            builder.function.attributes.add(attribute)
+
+    return intrinsic(lambda _: (numba.void(), mark))
 
 
 # Called in a step, this keeps it out of its callers, so that its loop has the registers to itself.
-keep_separate = intrinsic(_type_keep_separate)
+keep_separate = _marking("noinline")
+# This one also says that the step is seldom called, so that its callers give up no register for it.
+keep_cold = _marking("noinline", "cold")
 
 
 @functools.cache

@@ -6,7 +6,8 @@ A queue's integral up to `now` is `area + shares * now`, so a change only has to
 
 from typing import Any
 
-from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.compile import inline, keep_cold, step
+from obsim_core.kernel.vectors import difference, load, splat, store
 
 _LONGEST_IN_WAITS = 2.0**26  # so that rounding costs a wait under a part in ten million
 
@@ -18,12 +19,22 @@ def change_queue(book: Any, cell: Any, before: int, after: int, now: float) -> N
 
 
 @inline
-def keep_areas_precise(book: Any, wait: float, window: int) -> None:
-    """Call this before steps with the mean wait `wait`."""
+def change_queues(book: Any, cell: int, after: Any, now: float) -> None:
+    """The same for a vector of them."""
+    lost = difference(load(book.shares, cell), after)
+    store(book.areas, cell, load(book.areas, cell) + lost * splat(now))
+    store(book.shares, cell, after)
+
+
+@inline
+def keep_areas_precise(book: Any, now: float, wait: float, window: int) -> float:
+    """Call this before steps with the mean wait `wait`. It returns the new `now`."""
     book.shortest_wait = min(book.shortest_wait, wait)
-    if book.now + wait > book.shortest_wait * _LONGEST_IN_WAITS:
+    if now + wait > book.shortest_wait * _LONGEST_IN_WAITS:
+        book.now, book.shortest_wait = now, wait
         _settle_areas(book, window)
-        book.shortest_wait = wait
+        return 0.0
+    return now
 
 
 @step
@@ -41,6 +52,7 @@ def close_window(book: Any, window: int) -> None:
 
 @step
 def _settle_areas(book: Any, window: int) -> None:
+    keep_cold()
     for side in range(2):
         for cell in range(book.origins[side], book.origins[side] + book.K):
             area, book.areas[cell] = book.areas[cell] + book.shares[cell] * book.now, 0

@@ -1,124 +1,95 @@
-"""The sampler for books in which thinning would reject nearly every step.
+"""The sampler for books in which thinning would reject most steps.
 
-That happens when a rare large order lifts a cap far above the usual queue, as in calibrated models.
-This one follows the true cancel rates, as running sums over the levels of each side.
+That happens where a rare large queue lifts a cap far above the usual one, as in calibrated models.
+This one follows the true cancel rates. Their total changes with every event, so it draws each wait.
 """
 
 from typing import Any
 
-import numpy as np
 from numpy import uint64
 
-from obsim_core.kernel.compile import inline, step
-from obsim_core.kernel.depth import change_queue, keep_areas_precise
-from obsim_core.kernel.draws import fill_words, unit_interval
-from obsim_core.kernel.orders import execute, is_quiet
+from obsim_core.kernel.cancel_sums import sum_afresh, update_and_pick
+from obsim_core.kernel.compile import keep_separate, splice, step
+from obsim_core.kernel.depth import keep_areas_precise
+from obsim_core.kernel.draws import exponential_from, fill_words, unit_interval
+from obsim_core.kernel.layout import Moment
+from obsim_core.kernel.orders import apply_step
 from obsim_core.kernel.proposals import aim_market_orders, is_accepted, look_up, require_table
-from obsim_core.kernel.recorder import end_stretch
-from obsim_core.kernel.sizes import draw_size
-from obsim_core.kernel.tally import increment, market_orders_in
-from obsim_core.kernel.vectors import (
-    WIDTH,
-    bits,
-    count_ones,
-    last_lane,
-    load,
-    running_sum,
-    select,
-    splat,
-    store,
-)
-from obsim_core.order_book import CANCEL
+from obsim_core.kernel.recorder import order_code
+from obsim_core.kernel.sizes import next_size
+from obsim_core.kernel.tally import note_order, publish
+from obsim_core.kernel.vectors import first_lane, select, splat
 
-# Sums that have shrunk this much are made afresh, before rounding error can matter.
-_SHRINKAGE = 1e-3
+# The sums are made afresh when the total rate has changed by this factor, before rounding error can
+# matter.
+_RATE_RANGE = 32.0
 
 
-@step
-def direct_steps(book: Any, laws: Any, log: Any, trace: Any, stop: int) -> bool:
-    """Take steps until word `stop` of the block. Return early, with True, if a cap is passed."""
+@splice
+def direct_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
+    """Take steps until word `stop` of the block, or until a cap is passed.
+
+    Return the duration of the stretch that is left open.
+    """
     require_table(book, book.K)  # the table of the empty frame has all but the cancellations
-    table, other_rate = book.table_starts[book.K], book.table_rates[book.K]
-    start, mask = log.steps - book.block_step, uint64(book.slot_count - 1)
-    fill_words(book.generator.lanes, book.choices, stop - start)
-    _follow_quotes(book)
-    for i in range(stop - start):
-        position = uint64(start + i)
-        rate = other_rate + book.cancel_totals[0] + book.cancel_totals[1]
-        excess = unit_interval(book.choices[i]) * rate - other_rate
-        other = look_up(book, table, mask, book.words[position])
-        cancels, flow, cell = _choose(book, other, excess)
-        size, wait = book.kind_factors[uint64(flow >> 1)], 1 / rate
-        if book.random_sizes:
-            size *= draw_size(laws, flow >> 1, book.size_words[position], book.generator.spare)
-        keep_areas_precise(book, wait, log.passed)
-        log.steps, book.now = log.steps + 1, book.now + wait
-        if not cancels | is_accepted(book, other, book.words[position], 0):
-            end_stretch(log, wait, book.best + 1)
-        elif _apply(book, log, trace, flow, cell, size, wait):
-            return True
-    return False
+    start = log.steps - book.block_step
+    fill_words(book.generator.lanes, book.choices[start:], stop - start)
+    fill_words(log.generator.lanes, book.wait_words[start:], stop - start)
+    if book.pooled_sizes:
+        return float(_pooled_size_steps(book, log, trace, uint64(stop)))
+    return float(_unit_size_steps(book, log, trace, uint64(stop)))
 
 
-@inline
-def _apply(book: Any, log: Any, trace: Any, flow: int, cell: Any, size: int, wait: float) -> bool:
-    """One event, as a stretch of its own. Return whether a cap was passed."""
-    book.order_codes[market_orders_in(book.tally)] = 8 * log.stretches + flow
-    book.tally, log.events = book.tally + increment(flow), log.events + 1
-    best, before, past_cap = book.best, book.shares[cell], False
-    after = max(before + size, 0)
-    if is_quiet(book, cell, after):
-        change_queue(book, cell, before, after, book.now)
-    else:
-        past_cap = execute(book, log, trace, flow, cell, size, wait)
-    if book.best == best:
-        end_stretch(log, wait, best + 1)
-        _add_cancel_rate(book, flow & 1, cell, book.cancel_rates[cell] * (after - before))
-    else:
-        _follow_quotes(book)
-    return past_cap
+def _hot_loop(pooled_sizes: bool) -> Any:
+    @step
+    def steps(book: Any, log: Any, trace: Any, stop: Any) -> float:
+        keep_separate()
+        position, now, tally = uint64(log.steps - book.block_step), book.now, book.tally
+        table, other_rate = book.table_starts[book.K], book.table_rates[book.K]
+        mask, seconds = uint64(book.slot_count - 1), 0.0
+        while position != stop and not book.past_cap:
+            best, stretch, changed = book.best, order_code(log, 0), splat(0)
+            aim_market_orders(book, book.K)
+            gain, total = sum_afresh(book)
+            total += splat(other_rate)
+            lowest, highest = first_lane(total) / _RATE_RANGE, first_lane(total) * _RATE_RANGE
+            now = keep_areas_precise(book, now, 1 / highest, log.passed)
+            while True:
+                word, wait = book.words[position], 1 / first_lane(total)
+                other = look_up(book, table, mask, word)
+                other = select(is_accepted(book, other, word, 0), other, book.idle_outcome)
+                target = splat(unit_interval(book.choices[position])) * total
+                outcome = update_and_pick(book, changed, gain, target, other)
+                note_order(book, tally, stretch, outcome)
+                cell = uint64(book.cells[outcome])
+                size = next_size(book, tally, outcome, pooled_sizes)
+                shares = book.shares[cell]
+                # One share is always there to take, so the gain need not wait for the queue.
+                change = max(size, -shares) if pooled_sizes else size
+                changed = splat(book.ranks[cell])
+                gain = splat(book.cancel_rates[cell]) * splat(float(change))
+                seconds += wait * exponential_from(book.wait_words[position], log.generator.spare)
+                position, now, tally = (
+                    position + uint64(1),
+                    now + wait,
+                    tally + book.increments[outcome],
+                )
+                moment = Moment(position, now, tally, best, seconds)
+                if apply_step(
+                    book, log, trace, moment, outcome, size, shares, max(shares + size, 0)
+                ):
+                    if book.best != best:
+                        seconds = 0.0
+                        break
+                    if book.past_cap:
+                        break
+                total += gain
+                if position == stop or not lowest < first_lane(total) < highest:
+                    break
+        publish(book, log, position, now, tally)
+        return seconds
+
+    return steps
 
 
-@step
-def _follow_quotes(book: Any) -> None:
-    _sum_cancel_rates(book)
-    aim_market_orders(book, book.K)
-
-
-@inline
-def _choose(book: Any, other: Any, excess: float) -> tuple[bool, int, Any]:
-    """The cancellation at which the running sums pass `excess`; if that is negative, `other`."""
-    side = np.int64(excess >= book.cancel_totals[0])
-    target, origin = splat(excess - side * book.cancel_totals[0]), book.origins[uint64(side)]
-    level = 0
-    for cell in range(origin, origin + book.K, WIDTH):
-        level += count_ones(bits(load(book.running_sums, cell) <= target))
-    cancels = (excess >= 0) & (level < book.K)
-    flow = select(cancels, 2 * CANCEL + side, np.int64(book.flows[other]))
-    return cancels, flow, uint64(select(cancels, origin + level, np.int64(book.cells[other])))
-
-
-@inline
-def _add_cancel_rate(book: Any, side: int, changed: Any, gain: float) -> None:
-    sums, origin = book.running_sums, book.origins[side]
-    level = splat(book.levels[changed])
-    for cell in range(origin, origin + book.K, WIDTH):
-        gains = select(level <= load(book.levels, cell), splat(gain), splat(0.0))
-        store(sums, cell, load(sums, cell) + gains)
-    book.cancel_totals[side] += gain
-    total = book.cancel_totals[0] + book.cancel_totals[1]
-    book.cancel_peak = max(book.cancel_peak, total)
-    if total < book.cancel_peak * _SHRINKAGE:
-        _sum_cancel_rates(book)
-
-
-@step
-def _sum_cancel_rates(book: Any) -> None:
-    for side in range(2):
-        origin, total = book.origins[side], 0.0
-        for cell in range(origin, origin + book.K, WIDTH):
-            sums = running_sum(load(book.cancel_rates, cell) * load(book.shares, cell))
-            store(book.running_sums, cell, sums + splat(total))
-            total += last_lane(sums)
-        book.cancel_totals[side] = total
-    book.cancel_peak = book.cancel_totals[0] + book.cancel_totals[1]
+_unit_size_steps, _pooled_size_steps = _hot_loop(pooled_sizes=False), _hot_loop(pooled_sizes=True)

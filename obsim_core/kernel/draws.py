@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.compile import inline, keep_cold, step
 from obsim_core.kernel.vectors import select
 
 LANES = 32  # generators run side by side, so that the compiler can use vector instructions
@@ -18,20 +18,27 @@ LANES = 32  # generators run side by side, so that the compiler can use vector i
 GENERATOR = np.dtype([("lanes", "u8", 4 * LANES), ("spare", "u8", 4)], align=True)
 
 _LAYERS = 256
-_TAIL_START, _LAYER_AREA = 3.6541528853610088, 0.004928673233974658
+_TAIL_START, _EXPONENTIAL_TAIL_START = 3.6541528853610088, 7.69711747013105
 
 
-def _ziggurat_edges() -> Any:
-    """Right edges of the equal-area layers under exp(-x^2/2), from the base up."""
-    edges = [_LAYER_AREA * math.exp(_TAIL_START**2 / 2), _TAIL_START]
+def _ziggurat(power: int, tail_start: float, layer_area: float) -> tuple[Any, Any]:
+    """Right edges and heights of equal-area layers under `exp(-x**power / power)`, base first."""
+
+    def density(x: float) -> float:
+        return math.exp(-(x**power) / power)
+
+    edges = [layer_area / density(tail_start), tail_start]
     while len(edges) < _LAYERS:
-        height = _LAYER_AREA / edges[-1] + math.exp(-(edges[-1] ** 2) / 2)
-        edges.append(math.sqrt(-2 * math.log(height)))
-    return np.array([*edges, 0.0])
+        height = layer_area / edges[-1] + density(edges[-1])
+        edges.append((-power * math.log(height)) ** (1 / power))
+    edges.append(0.0)
+    return np.array(edges), np.array([density(edge) for edge in edges])
 
 
-_EDGES = _ziggurat_edges()
-_HEIGHTS = np.array([math.exp(-(edge**2) / 2) for edge in _EDGES])
+_EDGES, _HEIGHTS = _ziggurat(2, _TAIL_START, 0.004928673233974658)
+_EXPONENTIAL_EDGES, _EXPONENTIAL_HEIGHTS = _ziggurat(
+    1, _EXPONENTIAL_TAIL_START, (_EXPONENTIAL_TAIL_START + 1) * math.exp(-_EXPONENTIAL_TAIL_START)
+)
 
 
 @inline
@@ -104,6 +111,33 @@ def _normal_past_edge(x: float, layer: Any, spare: Any) -> float:
 @step
 def normal(spare: Any) -> float:
     return _normal_from(_advance(spare, 0, 1), spare)
+
+
+@inline
+def _exponential_point(word: Any) -> tuple[float, Any]:
+    layer = word & uint64(_LAYERS - 1)
+    return unit_interval(word) * _EXPONENTIAL_EDGES[layer], layer
+
+
+@inline
+def exponential_from(word: Any, spare: Any) -> float:
+    x, layer = _exponential_point(word)
+    if x < _EXPONENTIAL_EDGES[layer + uint64(1)]:
+        return x
+    return _exponential_past_edge(x, layer, spare)
+
+
+@step
+def _exponential_past_edge(x: float, layer: Any, spare: Any) -> float:
+    keep_cold()
+    while x >= _EXPONENTIAL_EDGES[layer + uint64(1)]:
+        if layer == 0:
+            return _EXPONENTIAL_TAIL_START - math.log(uniform(spare))
+        low, high = _EXPONENTIAL_HEIGHTS[layer], _EXPONENTIAL_HEIGHTS[layer + uint64(1)]
+        if low + uniform(spare) * (high - low) < math.exp(-x):
+            break
+        x, layer = _exponential_point(_advance(spare, 0, 1))
+    return x
 
 
 @step

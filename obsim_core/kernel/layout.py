@@ -23,8 +23,10 @@ from obsim_core.variables import WINDOWS
 TALLY_BITS = 10  # one word counts the events of all six flows within a block
 BLOCK = 2**TALLY_BITS - LANES  # steps between two rounds of housekeeping
 LOG_SIZE = BLOCK + 2 * LANES
-VOLUME_LIMIT = 2**52 - 1  # what `vectors.load` converts exactly
+VOLUME_LIMIT = 2**52 - 1  # what `vectors.as_floats` converts exactly
 MAX_SLOTS, MAX_OUTCOMES = 2**20, 2**16
+FIRST_CANCEL = MAX_OUTCOMES  # the direct sampler's cancellations are outcomes past those of tables
+NO_SIZE = 6 << TALLY_BITS  # a zero after the pools of sizes
 
 # Why a kernel returned.
 PAUSED, FINISHED, OVERFLOWED = range(3)
@@ -48,17 +50,23 @@ def _record(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
 
 
 _CELLS = 2 * side_length(MAX_K)
-_OUTCOMES = MAX_OUTCOMES + 104  # so that the arrays of outcomes fall on different cache sets
+_OUTCOMES = FIRST_CANCEL + 3 * MAX_K + 72  # the odd end puts their arrays on different cache sets
+_SUMS = 64 * WIDTH
 _ROWS = (
     ("shares", "i8", _CELLS),
     ("areas", "f8", _CELLS),
     ("caps", "i8", _CELLS),
-    ("floors", "i8", _CELLS),  # a queue that stays from floor to ceiling has no further effect
+    ("alarms", "i8", _CELLS),  # above this a queue takes the long way: its cap, or -1 if tracing
+    # A queue below its floor or above its ceiling moves a quote. Index: the cell less `best`.
+    ("floors", "i8", _CELLS),
     ("ceilings", "i8", _CELLS),
     ("limit_rates", "f8", _CELLS),
     ("cancel_rates", "f8", _CELLS),
-    ("running_sums", "f8", _CELLS),  # of the cancellations per second, for the direct sampler
-    ("levels", "f8", _CELLS),
+    ("ranks", "i8", _CELLS),  # of the running sum that covers the cell
+    ("reservoirs", "i8", _CELLS),  # 0 within the frame
+    ("opposites", "i8", _CELLS),  # the origin of the other side
+    ("directions", "i8", _CELLS),  # of the price when the cell's quote retreats
+    ("levels", "i8", _CELLS),
     ("depth_areas", "f8", _CELLS),
     ("start", "i8", _CELLS),  # the queues when the burn-in ended
 )
@@ -67,12 +75,18 @@ _ROWS = (
 # Only what a model needs is ever touched.
 BOOK = _record(
     *_ROWS,
+    ("running_sums", "f8", _SUMS),  # of the cancellations per second, for the direct sampler
+    ("sum_ranks", "i8", _SUMS),
+    ("sum_places", "u8", _SUMS),  # by rank
     ("words", "u8", BLOCK + LANES),  # one for each step of the block
-    ("size_words", "u8", BLOCK),
-    ("choices", "u8", BLOCK),  # the direct sampler's second word
+    ("size_words", "u8", BLOCK + LANES),
+    ("size_pools", "i8", NO_SIZE + 8),  # signed, by field of the tally and its count
+    ("choices", "u8", BLOCK + LANES),  # the direct sampler's further words
+    ("wait_words", "u8", BLOCK + LANES),
     ("order_codes", "i8", LOG_SIZE),  # as in LOG, until the tally is emptied
     ("generator", GENERATOR),
     # The tables, by best level.
+    ("best_cells", "u2", (MAX_K + 1, 2)),  # where market orders go
     ("table_starts", "u8", MAX_K + 1),  # in `slots`
     ("table_leaders", "i8", MAX_K + 1),  # the lowest best level that shares it
     ("table_markets", "u8", MAX_K + 1),  # the outcome of a buy order; that of a sell is next
@@ -82,33 +96,39 @@ BOOK = _record(
     # Their outcomes. One is accepted if its word is below `base + shares * slope`.
     ("bases", "u8", _OUTCOMES),
     ("slopes", "u8", _OUTCOMES),
-    ("factors", "i8", _OUTCOMES),  # of the size; negative for a removal
-    ("cells", "u2", MAX_OUTCOMES),
-    ("flows", "u1", MAX_OUTCOMES),
     ("increments", "u8", _OUTCOMES),  # of the tally
+    ("signs", "i1", _OUTCOMES),  # of the size
+    ("cells", "u2", _OUTCOMES),
+    ("flows", "u1", _OUTCOMES),
+    ("pool_starts", "u2", _OUTCOMES),  # of its sizes, of which a field of the tally counts the used
+    ("field_shifts", "u1", _OUTCOMES),
     # From here on, everything starts at zero.
     ("best", "i8"),
     ("now", "f8"),  # the sum of the expected waits since the areas were settled
     ("shortest_wait", "f8"),  # among them
     ("tally", "u8"),
+    ("tally_event", "i8"),  # the events before the tally's
+    ("past_cap", "?"),
     ("overflowed", "?"),
     # The model.
     ("K", "i8"),
     ("origins", "i8", 2),
     ("market_rates", "f8", 2),
-    ("reservoirs", "f8", 2),
-    ("kind_factors", "i8", 3),
-    ("random_sizes", "?"),
+    ("fixed_sizes", "i8", 3),  # by kind; 0 if random
+    ("pooled_sizes", "?"),
+    ("tracing", "?"),
     ("proportional", "?"),
     ("numerator", "f8"),  # of the cancelled fraction; 0 unless cancellation is fractional
     ("denominator", "f8"),
     # The samplers.
     ("slot_count", "i8"),  # of one table
-    ("outcomes", "i8"),  # in all tables
+    ("outcome_count", "i8"),  # in all tables
+    ("groups", "i8"),  # of rows, and the rows in each
+    ("group_size", "i8"),
+    ("idle_outcome", "u8"),  # one that changes nothing and is no event
+    ("direct_cost", "f8"),  # of one event, in thinned steps
     ("direct_is_faster", "?"),
     ("direct_is_needed", "?"),
-    ("cancel_totals", "f8", 2),  # the direct sampler's, by side
-    ("cancel_peak", "f8"),
     ("band_caps", "i8", (2, 8)),
     ("block_step", "i8"),  # the step and the event at which this block began
     ("block_event", "i8"),
@@ -124,34 +144,34 @@ BOOK = _record(
 )
 
 LOG = _record(
-    ("generator", GENERATOR),  # for waiting times, which never feed back into the book
+    ("generator", GENERATOR),  # for waiting times
     ("trace_spare", "u8", 4),
     ("steps", "i8"),
     ("events", "i8"),
     ("mid", "i8"),  # prices in the log are in half ticks
     ("counts", "i8", 6),  # events by flow
-    # Stretches of steps at one total rate, over which the quotes stood still.
+    # Stretches of steps, over which the quotes stood still.
     ("stretches", "i8"),
-    ("logged_steps", "i8"),
-    ("lengths", "i8", LOG_SIZE),
+    ("absorbed_steps", "i8"),
+    ("waits_are_drawn", "?"),  # then a stretch's wait is its whole duration
+    ("end_steps", "i8", LOG_SIZE),
     ("waits", "f8", LOG_SIZE),  # the mean wait of a step
     ("end_events", "i8", LOG_SIZE),
     ("mids", "i8", LOG_SIZE),
     ("spreads", "i8", LOG_SIZE),
-    # Market orders, each as eight times its stretch plus its side.
+    # Market orders, each as a code for its stretch and its side.
     ("orders", "i8"),
     ("order_codes", "i8", LOG_SIZE),
     ("empty_spread", "i8"),  # at which a market order is no trade
-    ("trade_mids", "i8", LOG_SIZE),
-    ("trade_prices", "i8", LOG_SIZE),
     # Room to work in.
     ("ends", "f8", LOG_SIZE),
+    ("lengths", "i8", LOG_SIZE),
+    ("prices", "f8", LOG_SIZE),  # in ticks
     ("spare_words", "u8", LOG_SIZE),
     ("spare_numbers", "f8", LOG_SIZE),
     # Totals over the stretches and trades that were absorbed into the statistics.
     ("absorbed_trades", "i8"),
     ("time", "f8"),
-    ("spread_area", "f8"),
     # Checkpoint 0 ends the burn-in; the others end the windows.
     ("checkpoints", "i8", WINDOWS + 1),
     ("passed", "i8"),
@@ -174,6 +194,16 @@ TRACE_ROW = _record(
     ("level", "i2"),
     ("flow", "i1"),
 )
+
+
+class Moment(NamedTuple):
+    """Where a sampler's loop stands, with its latest step counted. This stays in registers."""
+
+    position: Any  # in the block
+    now: float
+    tally: Any
+    best: int
+    wait: float  # of the open stretch, as in LOG
 
 
 class Recorder(NamedTuple):

@@ -48,7 +48,7 @@ def _trade(
         log.steps, log.events = log.steps + 1, log.events + 1
         log.counts[side] += 1
         log_order(log, side)
-        end_stretch(log, wait, SPREAD)
+        end_stretch(log, log.steps, log.events, wait, SPREAD)
         log.mid += (2 - 4 * side) * (uniform(generator) < u)
         if is_tracing(log):
-            trace_event(log, trace, side, 1, 1, 1, SPREAD)
+            trace_event(log, trace, wait, side, 1, 1, 1, SPREAD)

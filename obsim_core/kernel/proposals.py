@@ -19,22 +19,25 @@ from obsim_core.kernel.layout import (
     IDLE_LEVEL,
     MAX_OUTCOMES,
     MAX_SLOTS,
+    NO_SIZE,
+    TALLY_BITS,
 )
-from obsim_core.kernel.tally import increment
-from obsim_core.kernel.vectors import select
+from obsim_core.kernel.tally import field_of, increment_of
 from obsim_core.order_book import CANCEL, LIMIT, MARKET
 
 _MAX_TABLES = 16  # past this, neighbouring spreads share one; the empty frame always has its own
-_SLOTS_PER_OUTCOME = 24  # if there is room; rounding up wastes one
+# Rounding up wastes one slot of each outcome. A large table gets fewer, to stay in the cache.
+_SLOTS_PER_OUTCOME, _SLOTS_PER_OUTCOME_IF_MANY, _MANY_OUTCOMES = 24, 12, 1000
 _WHOLE_SLOT = 2.0**64 * (1 - 2.0**-52)  # so that rounding cannot wrap a word
 
 
 @step
 def plan_tables(book: Any) -> None:
     outcomes, slots = most_outcomes(book), 1
-    while slots <= _SLOTS_PER_OUTCOME * outcomes and slots < MAX_SLOTS // 2:
+    each = _SLOTS_PER_OUTCOME if outcomes < _MANY_OUTCOMES else _SLOTS_PER_OUTCOME_IF_MANY
+    while slots <= each * outcomes and slots < MAX_SLOTS // 2:
         slots *= 2
-    fitting = max(1, min(MAX_SLOTS // slots, MAX_OUTCOMES // outcomes) - 1)
+    fitting = max(1, min(MAX_SLOTS // slots, MAX_OUTCOMES // (outcomes + 1)) - 1)
     last = min(book.K, _MAX_TABLES, fitting) if book.proportional else 0
     book.slot_count, leader = slots, 0
     for best in range(book.K + 1):
@@ -42,6 +45,9 @@ def plan_tables(book: Any) -> None:
         if number > leader * last // book.K:
             leader = best
         book.table_starts[best], book.table_leaders[best] = number * slots, leader
+        level = best if best < book.K else IDLE_LEVEL
+        for side in range(2):
+            book.best_cells[best, side] = book.origins[side] + level
 
 
 @inline
@@ -73,7 +79,7 @@ def reset_tables(book: Any) -> None:
             lowest -= 1
             rate += _cancel_bound(book, asks + lowest) + _cancel_bound(book, bids + lowest)
         book.table_rates[uint64(best)], book.table_waits[uint64(best)] = rate * rounding, 0
-    book.outcomes = 0
+    book.outcome_count = 0
 
 
 @inline
@@ -86,8 +92,8 @@ def require_table(book: Any, best: int) -> None:
 def aim_market_orders(book: Any, table_level: int) -> None:
     """Point a table's market orders at the best quotes."""
     buy = book.table_markets[uint64(table_level)]
-    level = select(book.best < book.K, book.best, IDLE_LEVEL)
-    book.cells[buy], book.cells[buy + uint64(1)] = book.origins[0] + level, book.origins[1] + level
+    ask, bid = book.best_cells[uint64(book.best), 0], book.best_cells[uint64(book.best), 1]
+    book.cells[buy], book.cells[buy + uint64(1)] = ask, bid
 
 
 @inline
@@ -110,7 +116,8 @@ def _build_table(book: Any, best: int) -> None:
 def _fill_slots(book: Any, leader: int) -> None:
     slot = start = int(np.int64(book.table_starts[leader]))
     per_rate = book.slot_count * book.table_waits[leader]
-    book.table_markets[leader] = book.outcomes
+    book.outcome_count += book.outcome_count & 1  # so that a market order's ends in its side
+    book.table_markets[leader] = book.outcome_count
     for side in range(2):  # `aim_market_orders` gives these their cells
         needed = book.market_rates[side] * per_rate
         given = int(np.ceil(needed))
@@ -124,6 +131,9 @@ def _fill_slots(book: Any, leader: int) -> None:
             slot = _add(book, slot, 2 * CANCEL + side, cell, _cancel_bound(book, cell) * per_rate)
     rest = start + book.slot_count - slot
     _add_outcome(book, slot, rest, 2 * LIMIT, book.origins[0] + IDLE_LEVEL, 0.0)
+    book.idle_outcome = idle = book.outcome_count - 1
+    book.signs[idle] = book.increments[idle] = 0
+    book.pool_starts[idle], book.field_shifts[idle] = NO_SIZE, 6 * TALLY_BITS
 
 
 @inline
@@ -136,13 +146,21 @@ def _add(book: Any, slot: int, flow: int, cell: int, needed: float) -> int:
 
 @step
 def _add_outcome(book: Any, slot: int, slots: int, flow: int, cell: int, kept: float) -> None:
-    outcome = uint64(book.outcomes)
-    book.outcomes, book.outcomes_built = book.outcomes + 1, book.outcomes_built + 1
+    outcome = uint64(book.outcome_count)
+    book.outcome_count, book.outcomes_built = book.outcome_count + 1, book.outcomes_built + 1
     for i in range(uint64(slot), uint64(slot + slots)):
         book.slots[i] = outcome
-    book.cells[outcome], book.factors[outcome] = cell, book.kind_factors[uint64(flow >> 1)]
-    book.flows[outcome], book.increments[outcome] = flow, increment(flow)
+    describe_outcome(book, outcome, flow, cell)
     base, slope = uint64(kept * _WHOLE_SLOT), uint64(0)
     if book.proportional and flow >> 1 == CANCEL:
         base, slope = uint64(0), uint64(kept * _WHOLE_SLOT / book.caps[uint64(cell)])
     book.bases[outcome], book.slopes[outcome] = base, slope
+
+
+@inline
+def describe_outcome(book: Any, outcome: Any, flow: int, cell: int) -> None:
+    book.flows[outcome], book.cells[outcome] = flow, cell
+    book.signs[outcome] = 1 if flow >> 1 == LIMIT else -1
+    book.increments[outcome] = increment_of(flow)
+    book.field_shifts[outcome] = TALLY_BITS * field_of(flow)
+    book.pool_starts[outcome] = field_of(flow) << TALLY_BITS

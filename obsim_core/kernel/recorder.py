@@ -1,7 +1,8 @@
 """Turns a model's log of price moves and trades into streaming statistics.
 
-A sampler draws no waiting times. It logs stretches of `n` steps at one total rate, and each
-stretch then gets its duration from one gamma draw: the exact law of `n` exponential waits.
+A sampler logs *stretches*, over which the quotes stood still. As a rule it draws no waiting times:
+a stretch has `n` steps at one total rate, and gets its duration here from one gamma draw, the exact
+law of `n` exponential waits. A sampler whose rate keeps changing sets `waits_are_drawn` instead.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.compile import inline, splice, step
 from obsim_core.kernel.draws import GENERATOR, fill_gammas, gamma
 from obsim_core.kernel.layout import (
     EVENT_CLOCK,
@@ -20,10 +21,18 @@ from obsim_core.kernel.layout import (
     TRADE_PRICE,
     Recorder,
 )
-from obsim_core.signature import PATH, extend_path, finish_path, new_samples, path_capacity
+from obsim_core.signature import (
+    PATH,
+    extend_path,
+    finish_path,
+    new_samples,
+    path_capacity,
+    take_samples,
+)
 from obsim_core.variables import WINDOWS
 
 SEED_BYTES = GENERATOR.itemsize + 32
+_SIDE_BITS = 16  # room for an outcome of a table
 
 
 def new_recorder(
@@ -40,18 +49,39 @@ def new_recorder(
 
 
 @inline
-def end_stretch(log: Any, wait: float, spread: int) -> None:
+def end_stretch(log: Any, steps: int, events: int, wait: float, spread: int) -> None:
     """Call this before the quotes or the total rate change."""
     i = uint64(log.stretches)
-    log.lengths[i], log.logged_steps = log.steps - log.logged_steps, log.steps
-    log.end_events[i], log.waits[i], log.mids[i], log.spreads[i] = log.events, wait, log.mid, spread
-    log.stretches += 1
+    log.end_steps[i], log.end_events[i], log.waits[i] = steps, events, wait
+    log.mids[i], log.spreads[i], log.stretches = log.mid, spread, log.stretches + 1
+
+
+@inline
+def has_open_stretch(log: Any) -> bool:
+    logged = log.end_steps[log.stretches - 1] if log.stretches else log.absorbed_steps
+    return bool(log.steps > logged)
+
+
+@inline
+def order_code(log: Any, side: int) -> int:
+    """Of a market order in the open stretch. Only the lowest bit of `side` is read."""
+    return int(log.stretches << _SIDE_BITS | side)
+
+
+@inline
+def side_of_order(code: int) -> int:
+    return code & 1
+
+
+@inline
+def _stretch_of_order(code: int) -> Any:
+    return uint64(code >> _SIDE_BITS)
 
 
 @inline
 def log_order(log: Any, side: int) -> None:
     """Call this before the market order's stretch ends."""
-    log.order_codes[uint64(log.orders)] = 8 * log.stretches + side
+    log.order_codes[uint64(log.orders)] = order_code(log, side)
     log.orders += 1
 
 
@@ -62,11 +92,11 @@ def is_tracing(log: Any) -> bool:
 
 @step
 def trace_event(
-    log: Any, trace: Any, flow: int, level: int, size: int, executed: int, spread: int
+    log: Any, trace: Any, wait: float, flow: int, level: int, size: int, executed: int, spread: int
 ) -> None:
     row = trace[log.traced]
     row.step, row.flow, row.level, row.size, row.executed = log.steps, flow, level, size, executed
-    row.mid, row.spread = log.mid, spread
+    row.mid, row.spread, row.time = log.mid, spread, wait  # `_time_trace` finishes the time
     log.traced += 1
 
 
@@ -76,57 +106,71 @@ def absorb_log(recorder: Recorder) -> None:
     log, paths, samples = recorder.log[0], recorder.paths, recorder.samples
     if log.passed > 0:
         _time_stretches(log, recorder.spread_seconds, recorder.trace)
-        extend_path(paths, samples, TIME_CLOCK, log.ends, log.mids, log.stretches)
+        for i in range(log.stretches):
+            log.prices[i] = log.mids[i] / 2
+        extend_path(paths, samples, TIME_CLOCK, log.ends, log.prices, log.stretches, log.lengths)
         burn_in = log.checkpoints[0]
         for i in range(log.stretches):
             log.ends[i] = log.end_events[i] - burn_in
-        extend_path(paths, samples, EVENT_CLOCK, log.ends, log.mids, log.stretches)
-        trades = _price_trades(log)
-        extend_path(paths, samples, TRADE_CLOCK, log.ends, log.trade_mids, trades)
-        extend_path(paths, samples, TRADE_PRICE, log.ends, log.trade_prices, trades)
-    log.stretches = log.orders = 0
+        extend_path(paths, samples, EVENT_CLOCK, log.ends, log.prices, log.stretches, log.lengths)
+        _sample_trades(log, paths, samples)
+    log.stretches, log.orders, log.absorbed_steps = 0, 0, log.steps
 
 
-@inline
+@splice
 def _time_stretches(log: Any, spread_seconds: Any, trace: Any) -> None:
-    count, gammas = log.stretches, log.ends
-    fill_gammas(log.generator, log.lengths, count, log.spare_words, log.spare_numbers, gammas)
-    time, area = log.time, log.spread_area
+    count, time = log.stretches, log.time
+    if not log.waits_are_drawn:
+        log.lengths[0] = log.end_steps[0] - log.absorbed_steps
+        for i in range(count - 1):
+            log.lengths[i + 1] = log.end_steps[i + 1] - log.end_steps[i]
+        fill_gammas(log.generator, log.lengths, count, log.spare_words, log.spare_numbers, log.ends)
+        for i in range(count):
+            log.waits[i] *= log.ends[i]
     for i in range(count):
-        seconds, spread = gammas[i] * log.waits[i], log.spreads[i]
-        spread_seconds[uint64(spread - 1)] += seconds
-        time, area = time + seconds, area + seconds * spread
-        log.ends[i] = time
+        spread_seconds[uint64(log.spreads[i] - 1)] += log.waits[i]
+        log.ends[i] = time = time + log.waits[i]
     if log.tracing:
         _time_trace(log, trace)
-    log.time, log.spread_area = time, area
+    log.time = time
 
 
-@inline
-def _price_trades(log: Any) -> int:
-    trades, before, empty_spread = 0, log.absorbed_trades, log.empty_spread
+@splice
+def _sample_trades(log: Any, paths: Any, samples: Any) -> None:
+    """Only every so many trades are sampled, so only those are priced."""
+    trades, codes, empty_spread = uint64(0), log.order_codes, log.empty_spread
     for i in range(log.orders):
-        stretch, side = uint64(log.order_codes[i] >> 3), log.order_codes[i] & 1
-        mid, spread, row = log.mids[stretch], log.spreads[stretch], uint64(trades)
-        log.trade_mids[row], log.trade_prices[row] = mid, mid + (1 - 2 * side) * spread
-        trades += spread != empty_spread
-    for i in range(trades):
-        log.ends[i] = before + i + 1
-    log.absorbed_trades += trades
-    return trades
+        codes[trades] = code = codes[i]
+        trades += uint64(log.spreads[_stretch_of_order(code)] != empty_spread)
+    path, count = paths[TRADE_CLOCK], np.int64(trades)
+    while True:
+        filled, spacing = path.filled, int(path.spacing)
+        due = filled * spacing - log.absorbed_trades
+        while due < count and filled <= path.capacity:
+            code = codes[uint64(due)]
+            stretch, side = _stretch_of_order(code), side_of_order(code)
+            mid, spread = log.mids[stretch], log.spreads[stretch]
+            samples[TRADE_CLOCK, uint64(filled)] = mid / 2
+            samples[TRADE_PRICE, uint64(filled)] = (mid + (1 - 2 * side) * spread) / 2
+            filled, due = filled + 1, due + spacing
+        take_samples(paths, samples, TRADE_CLOCK, filled)
+        take_samples(paths, samples, TRADE_PRICE, filled)
+        if due >= count:
+            break
+    log.absorbed_trades += count
 
 
 @step
 def _time_trace(log: Any, trace: Any) -> None:
     """Place the traced events within their stretches, with a generator of their own."""
-    last, start = log.logged_steps, log.time
+    last, start = log.absorbed_steps, log.time
     for i in range(log.stretches):
-        last -= log.lengths[i]
-    for i in range(log.stretches):
-        first, last, end = last, last + log.lengths[i], log.ends[i]
+        first, last, beginning, end = last, log.end_steps[i], start, log.ends[i]
         while log.timed < log.traced and trace[log.timed].step <= last:
             row = trace[log.timed]
-            if row.step == last:
+            if log.waits_are_drawn:
+                start = beginning + row.time
+            elif row.step == last:
                 start = end
             else:
                 before = gamma(log.trace_spare, float(row.step - first))
@@ -145,11 +189,15 @@ def pass_checkpoint(recorder: Recorder, spread: int) -> None:
         log.start_mid, log.start_spread = log.mid, spread
         for flow in range(6):
             log.counts[flow] = 0
-    log.window_times[log.passed], log.window_spread_areas[log.passed] = log.time, log.spread_area
+    log.window_times[log.passed] = log.time
+    for level, seconds in enumerate(recorder.spread_seconds):
+        log.window_spread_areas[log.passed] += (level + 1) * seconds
     if log.passed == WINDOWS:
         # The price after the last event.
-        log.ends[0], log.mids[0] = log.events - log.checkpoints[0] + 1, log.mid
-        extend_path(paths, samples, EVENT_CLOCK, log.ends, log.mids, 1)
+        log.ends[0], log.prices[0] = log.events - log.checkpoints[0] + 1, log.mid / 2
+        extend_path(
+            paths, samples, EVENT_CLOCK, log.ends, log.prices, int(np.int64(1)), log.lengths
+        )
         for clock in range(paths.size):
             finish_path(paths, samples, clock)
     log.passed += 1

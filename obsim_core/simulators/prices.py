@@ -76,7 +76,7 @@ def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
         for name in ("window_times", "checkpoints", "window_spread_areas")
     )
     results = {
-        "mean_spread": log["spread_area"] / duration,
+        "mean_spread": log["window_spread_areas"][-1] / duration,
         "mean_spread_se": ratio_error(spread_areas, seconds),
         "event_rate": run.events / duration,
         "event_rate_se": ratio_error(events.astype(float), seconds),

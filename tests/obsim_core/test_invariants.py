@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import obsim
 from obsim_core import signature
-from obsim_core.order_book import LIMIT, MARKET
-from obsim_core.reference import event_rates, first_occupied
-from tests.obsim_core.replay import replay, waits
+from obsim_core.order_book import MARKET
+from tests.obsim_core.replay import assert_follows_reference, waits
 from tests.obsim_core.strategies import models, seeded
 
 any_model = models(random_sizes=True)
@@ -29,22 +28,9 @@ any_run = st.fixed_dictionaries(
 @given(any_model, any_run)
 def test_every_traced_event_is_one_that_the_reference_makes(model, settings):
     run = obsim.simulate(model, trace=True, **settings)
-    steps = replay(model, run)
+    assert_follows_reference(model, run)
     if settings["burn_in"] == 0:
-        assert steps[0].before == tuple(flow.start for flow in model.flows)
-    for (before, order, after, _), executed in zip(steps, run.executed.values, strict=True):
-        level = 0 if order.kind == MARKET else order.level
-        assert event_rates(model, before)[order.kind, order.side, level] > 0
-        assert min(after.asks + after.bids) >= 0
-        assert first_occupied(after.asks) == first_occupied(after.bids)
-        gain = sum(after[order.side]) - sum(before[order.side])
-        assert gain == (executed if order.kind == LIMIT else -executed)
-        assert executed <= order.size
-    assert run.start_spread == steps[0].before.spread
-    assert_array_equal(run.ask - run.bid, [step.after.spread for step in steps])
-    mids = (run.ask + run.bid - run.start_spread) / 2
-    assert_array_equal(mids, np.cumsum([step.mid_change for step in steps]))
-    assert_allclose(run.volume[-1], steps[-1].after.volume, rtol=1e-7)
+        assert_array_equal(run.start_depth, [flow.start for flow in model.flows])
 
 
 @seeded(100)

@@ -8,9 +8,9 @@ from scipy import stats
 
 import obsim
 from obsim import Lognormal, MarketMaker, OrderBook, Side
-from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
-from obsim_core.reference import event_rates, simulate_steps
-from tests.obsim_core.replay import replay, waits
+from obsim_core.order_book import CANCEL, KIND_NAMES
+from obsim_core.reference import simulate_steps
+from tests.obsim_core.replay import assert_next_events, waits
 from tests.statistics import Mismatch, assert_proportions, assert_uniform
 
 BOOKS = {
@@ -18,27 +18,6 @@ BOOKS = {
     "constant": OrderBook(K=3, cancellation="constant", bid=Side(market_rate=3)),
     "nearly empty": OrderBook(K=4, limit_rate=0.1, market_rate=0.1, cancel_rate=[1e3, 50, 5, 1]),
 }
-
-
-def assert_next_events(simulated, claimed):
-    """Under the right law, each event's rank and each scaled wait are independent uniforms."""
-    run = obsim.simulate(simulated, 15_000, burn_in=100_000, trace=True, walls=False)
-    rng = np.random.default_rng(0)
-    ranks, totals = [], []
-    for before, order, _, _ in replay(simulated, run):
-        rates = event_rates(claimed, before)
-        event = order.kind, order.side, 0 if order.kind == MARKET else order.level
-        below = sum(rate for other, rate in rates.items() if other < event)
-        totals.append(sum(rates.values()))
-        ranks.append((below + rng.random() * rates[event]) / totals[-1])
-    scaled = stats.expon.cdf(waits(run) * totals)
-    assert_uniform(
-        events=ranks,
-        waits=scaled,
-        waits_before_cancellations=scaled[run.event_kind == CANCEL],
-        waits_before_price_moves=scaled[np.diff(run.ask + run.bid, prepend=run.start_spread) != 0],
-        waits_after_long_waits=scaled[1:][scaled[:-1] > 0.7],
-    )
 
 
 @pytest.mark.parametrize("name", BOOKS)

@@ -19,7 +19,6 @@ from tests.commands import assert_same_results, contents
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 OLD_SWEEP = ["model=schn", "model.cancellation=constant,proportional", "run.events=5000"]
-OLD_RUNS = {"K": 3, "replicate": 1}
 
 
 def sweep(store, *overrides):
@@ -162,16 +161,17 @@ def test_a_store_of_format_1_opens_whole_and_grows():
     xr.testing.assert_equal(grown[list(as_written)].sel(as_written.coords), as_written)
 
 
-def test_the_stream_changes_only_with_its_version():
+def test_a_run_of_an_older_stream_is_not_replayed():
     shutil.unpack_archive(Path(__file__).with_name("store_format_1.zip"), "old.zarr")
-    stored = obsim.open_store("old.zarr").sel(OLD_RUNS, drop=True)
-    assert (stored.stream_version == STREAM_VERSION).all(), "store runs of the new stream for this"
-    for kind in stored.cancellation.values:
-        replayed = obsim.replay("old.zarr", trace=False, cancellation=kind, **OLD_RUNS)
-        for name in ("event_count", "mean_depth", "duration", "sigma2_time"):
-            xr.testing.assert_allclose(
-                replayed[name], stored[name].sel(cancellation=kind, drop=True)
-            )
+    grown = sweep("old.zarr", *OLD_SWEEP, "model.K=1,2,3")
+    assert grown.stream_version.max(["cancellation", "replicate"]).values.tolist() == [
+        1,
+        STREAM_VERSION,
+        1,
+    ]
+    assert obsim.replay("old.zarr", cancellation="constant", K=2).time.size == 5000
+    with pytest.raises(obsim.InputError, match=r"Replay it with obsim 0\.1\."):
+        obsim.replay("old.zarr", cancellation="constant", K=3)
 
 
 def test_a_store_that_lacks_a_later_key_and_variable_still_grows():

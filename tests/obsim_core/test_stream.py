@@ -1,0 +1,44 @@
+"""The same model, seed and replicate give the same numbers for as long as the version stands."""
+
+import pytest
+
+import obsim
+from obsim import Lognormal, MarketMaker, OrderBook
+from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION
+
+SIZES = {"limit_size": Lognormal(5, 1.5), "cancel_size": Lognormal(5, 1), "reservoir": 100}
+MODELS = {
+    "thinned": OrderBook(cancel_rate=0.2, reservoir=5),
+    "thinned, a large table": OrderBook(K=300, cancel_rate=0.2),
+    "lognormal": obsim.load_model("schn"),
+    "constant": OrderBook(cancellation="constant", q=2),
+    "fractional": OrderBook(cancellation="fractional"),
+    "direct": OrderBook(cancel_exponent=6),
+    "direct, in groups": OrderBook(K=100, cancel_rate=0.01, **SIZES),
+    "market maker": MarketMaker(),
+}
+
+# By version: the duration and sigma2_event. Add a version; never alter one.
+RECORDED = {
+    2: {
+        "thinned": (4992.60321192, 0.00410290879357),
+        "thinned, a large table": (166.866913401, 0.000276429493389),
+        "lognormal": (29297.5626151, 0.00341317366983),
+        "constant": (4760.64159602, 0.00194795470541),
+        "fractional": (4752.47615466, 0.0479706027647),
+        "direct": (6308.34597549, 0.00280024668739),
+        "direct, in groups": (304.715823625, 0.00185143072607),
+        "market maker": (99700.5230094, 0.515785393289),
+    },
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_stream_changes_only_with_its_version(name):
+    run = obsim.simulate(MODELS[name], 200_000, walls=False)
+    found = run.duration.item(), run.sigma2_event.item()
+    assert found == pytest.approx(RECORDED[STREAM_VERSION][name], rel=1e-9)
+
+
+def test_every_version_names_its_release():
+    assert list(RELEASE_OF_STREAM) == list(range(1, STREAM_VERSION + 1))
