@@ -5,6 +5,7 @@ hit them. Level `i` lies `i` ticks from the best opposite quote. Rates are per s
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -134,7 +135,8 @@ class OrderBook(Parameters):
     def cancel_ratio(self) -> Fraction:
         """`cancel_fraction` as the ratio it stands for: a tenth of 30 rounds up to 3, not 4."""
         simple = Fraction(self.cancel_fraction).limit_denominator(10**9)
-        return simple if float(simple) == self.cancel_fraction else Fraction(self.cancel_fraction)
+        is_simple = math.isclose(simple, self.cancel_fraction, rel_tol=1e-14)  # as is 0.1 * 3
+        return simple if is_simple else Fraction(self.cancel_fraction)
 
     def identity(self) -> list[Any]:
         """The values that select the random stream, however they were spelt.

@@ -1,5 +1,6 @@
 """A model, laid out for the kernel."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,8 @@ def _set_model(book: Any, model: OrderBook) -> None:
     # The direct sampler goes first: it builds no tables while the caps find their level.
     book["direct_is_faster"] = book["proportional"] = model.cancellation == "proportional"
     if model.cancellation == "fractional":
-        book["numerator"], book["denominator"] = map(float, model.cancel_ratio.as_integer_ratio())
+        upper, lower = divmod(math.ceil(model.cancel_ratio * 2**128) - 1, 2**64)
+        book["fractional"], book["fraction"] = True, np.array([lower, upper], np.uint64)
 
 
 @jit

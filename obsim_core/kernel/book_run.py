@@ -15,10 +15,12 @@ from obsim_core.kernel.tally import FULL_TALLY, empty_tally
 from obsim_core.kernel.thinned import thinned_steps
 from obsim_core.variables import WINDOWS
 
+_LEVELS_SHIFTED_PER_BLOCK = 4096  # by price moves, in the time that a block's steps take
+
 
 @jit
 def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> int:
-    """Simulate up to `blocks` blocks, and say why it stopped. Pauses do not affect the result."""
+    """Do up to `blocks` blocks' worth of work, and say why it stopped. Pauses change no result."""
     book, laws, log = books[0], all_laws[0], recorder.log[0]
     if log.steps == 0:
         if book.pooled_sizes:
@@ -31,9 +33,9 @@ def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> 
             close_window(book, log.passed)
             pass_checkpoint(recorder, book.best + 1)
         elif log.steps == book.block_step + BLOCK:
-            if blocks == 0:
+            if blocks <= 0:
                 return layout.PAUSED
-            blocks -= 1
+            blocks -= 1 + log.stretches * book.K // _LEVELS_SHIFTED_PER_BLOCK
             if book.proportional:
                 review(book, log)
             absorb_log(recorder)

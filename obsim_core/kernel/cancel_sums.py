@@ -1,9 +1,9 @@
 """Running sums of the true cancel rates, from which the direct sampler picks a cell.
 
-A *row* is one vector of a side's cells. The sums run down the first lane of all rows, then down the
-second, and so on, so that making them afresh takes only one sum across lanes. In a deep frame, one
-sum covers a *group* of rows, which is then searched cell by cell. A sum's *rank* is its place in
-that order.
+A *strip* is one vector of a side's cells. The sums run down the first lane of all strips, then down
+the second, and so on, so that making them afresh takes only one sum across lanes. A sum's *rank* is
+its number in that order. In a deep frame, each sum covers a *group* of strips, which is then
+searched cell by cell.
 """
 
 import math
@@ -29,42 +29,42 @@ from obsim_core.kernel.vectors import (
 )
 from obsim_core.order_book import CANCEL
 
-_MOST_SINGLE_ROWS = 16
+_MOST_SINGLE_STRIPS = 16
 
 
 @step
 def plan_sums(book: Any) -> None:
     """Rank the sums, and give every cell an outcome that cancels there, in the same order."""
-    rows = 2 * math.ceil(book.K / WIDTH)
-    size = 1 if rows <= _MOST_SINGLE_ROWS else math.ceil(math.sqrt(rows))
-    book.group_size, book.groups = size, 2 * math.ceil(rows / size / 2)
+    strips = 2 * math.ceil(book.K / WIDTH)
+    size = 1 if strips <= _MOST_SINGLE_STRIPS else math.ceil(math.sqrt(strips))
+    book.group_size, book.groups = size, 2 * math.ceil(strips / size / 2)
     for lane in range(WIDTH):
         for group in range(book.groups):
             rank, place = lane * book.groups + group, group * WIDTH + lane
             book.sum_ranks[place], book.sum_places[rank] = rank, place
             for i in range(size):
-                row = group * size + i
-                cell = _first_cell(book, row) + lane
+                strip = group * size + i
+                cell = _first_cell(book, strip) + lane
                 book.ranks[cell] = rank
                 if book.levels[cell] >= book.K:
-                    cell = book.origins[row & 1] + IDLE_LEVEL
+                    cell = book.origins[strip & 1] + IDLE_LEVEL
                 outcome = uint64(FIRST_CANCEL + rank * size + i)
-                describe_outcome(book, outcome, 2 * CANCEL + (row & 1), cell)
+                describe_outcome(book, outcome, 2 * CANCEL + (strip & 1), cell)
 
 
 @inline
-def _first_cell(book: Any, row: int) -> int:
-    return int(book.origins[uint64(row & 1)] + (row >> 1) * WIDTH)
+def _first_cell(book: Any, strip: int) -> int:
+    return int(book.origins[uint64(strip & 1)] + (strip >> 1) * WIDTH)
 
 
 @inline
 def sum_afresh(book: Any) -> tuple[Any, Any]:
     """Sum down the lanes. Return what each lane's sums still lack, and the total in every lane."""
-    sums, row, left, place = splat(0.0), 0, book.group_size, 0
+    sums, strip, left, place = splat(0.0), 0, book.group_size, 0
     while True:
-        cell = _first_cell(book, row)
+        cell = _first_cell(book, strip)
         sums += load(book.cancel_rates, cell) * as_floats(load(book.shares, cell))
-        row, left = row + 1, left - 1
+        strip, left = strip + 1, left - 1
         if left == 0:
             store(book.running_sums, place, sums)
             left, place = book.group_size, place + WIDTH

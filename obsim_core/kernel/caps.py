@@ -34,7 +34,7 @@ def uses_direct(book: Any) -> bool:
 @splice
 def review(book: Any, log: Any) -> None:
     """Call this at the end of a block, with its stretches still in the log."""
-    steps = _thinned_steps(book, log) if uses_direct(book) else log.steps - book.block_step
+    steps = _steps_if_thinned(book, log) if uses_direct(book) else log.steps - book.block_step
     steps -= _DIRECT_COST_OF_MOVE * log.stretches
     book.recent_steps = _MEMORY * book.recent_steps + steps
     book.recent_events = _MEMORY * book.recent_events + log.events - book.block_event
@@ -51,7 +51,7 @@ def cover_queues(book: Any) -> None:
 
 
 @inline
-def _thinned_steps(book: Any, log: Any) -> float:
+def _steps_if_thinned(book: Any, log: Any) -> float:
     """What thinning would have taken for the direct sampler's stretches."""
     steps = 0.0
     for i in range(log.stretches):

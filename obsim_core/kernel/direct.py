@@ -50,7 +50,7 @@ def _hot_loop(pooled_sizes: bool) -> Any:
         while position != stop and not book.past_cap:
             best, stretch, changed = book.best, order_code(log, 0), splat(0)
             aim_market_orders(book, book.K)
-            gain, total = sum_afresh(book)
+            gain, total = sum_afresh(book)  # the first update completes the sums
             total += splat(other_rate)
             lowest, highest = first_lane(total) / _RATE_RANGE, first_lane(total) * _RATE_RANGE
             now = keep_areas_precise(book, now, 1 / highest, log.passed)

@@ -57,7 +57,8 @@ _ROWS = (
     ("areas", "f8", _CELLS),
     ("caps", "i8", _CELLS),
     ("alarms", "i8", _CELLS),  # above this a queue takes the long way: its cap, or -1 if tracing
-    # A queue below its floor or above its ceiling moves a quote. Index: the cell less `best`.
+    # These two are indexed by the cell less `best`, and never change. The best queue has a floor of
+    # 1, and those inside the spread a ceiling of 0: passing either moves a quote.
     ("floors", "i8", _CELLS),
     ("ceilings", "i8", _CELLS),
     ("limit_rates", "f8", _CELLS),
@@ -118,12 +119,12 @@ BOOK = _record(
     ("pooled_sizes", "?"),
     ("tracing", "?"),
     ("proportional", "?"),
-    ("numerator", "f8"),  # of the cancelled fraction; 0 unless cancellation is fractional
-    ("denominator", "f8"),
+    ("fractional", "?"),
+    ("fraction", "u8", 2),  # the last multiple of 2**-128 below the cancelled one; low word first
     # The samplers.
     ("slot_count", "i8"),  # of one table
     ("outcome_count", "i8"),  # in all tables
-    ("groups", "i8"),  # of rows, and the rows in each
+    ("groups", "i8"),  # of strips, and the strips in each
     ("group_size", "i8"),
     ("idle_outcome", "u8"),  # one that changes nothing and is no event
     ("direct_cost", "f8"),  # of one event, in thinned steps
@@ -153,9 +154,9 @@ LOG = _record(
     # Stretches of steps, over which the quotes stood still.
     ("stretches", "i8"),
     ("absorbed_steps", "i8"),
-    ("waits_are_drawn", "?"),  # then a stretch's wait is its whole duration
+    ("waits_are_drawn", "?"),  # by the sampler: then `waits` are whole durations
     ("end_steps", "i8", LOG_SIZE),
-    ("waits", "f8", LOG_SIZE),  # the mean wait of a step
+    ("waits", "f8", LOG_SIZE),  # the mean wait of a step, or else the whole duration
     ("end_events", "i8", LOG_SIZE),
     ("mids", "i8", LOG_SIZE),
     ("spreads", "i8", LOG_SIZE),

@@ -11,12 +11,17 @@ from obsim_core.kernel.layout import VOLUME_LIMIT, Moment
 from obsim_core.kernel.quotes import empty_best_queue, improve_quote
 from obsim_core.kernel.recorder import is_tracing, trace_event
 from obsim_core.kernel.tally import events_so_far, publish
+from obsim_core.kernel.vectors import high_product
 from obsim_core.order_book import MARKET
 
 
 @inline
 def cancelled_fraction(book: Any, shares: int) -> int:
-    return int(np.ceil(shares * book.numerator / book.denominator))
+    """Rounded up. Floats would be a share off on long queues."""
+    queue, lower, upper = uint64(shares), book.fraction[0], book.fraction[1]
+    middle = queue * upper
+    carry = middle + high_product(queue, lower) < middle
+    return int(np.int64(high_product(queue, upper)) + carry + (shares > 0))
 
 
 @inline

@@ -116,7 +116,7 @@ def _build_table(book: Any, best: int) -> None:
 def _fill_slots(book: Any, leader: int) -> None:
     slot = start = int(np.int64(book.table_starts[leader]))
     per_rate = book.slot_count * book.table_waits[leader]
-    book.outcome_count += book.outcome_count & 1  # so that a market order's ends in its side
+    book.outcome_count += book.outcome_count & 1  # `note_order` needs buys even and sells odd
     book.table_markets[leader] = book.outcome_count
     for side in range(2):  # `aim_market_orders` gives these their cells
         needed = book.market_rates[side] * per_rate

@@ -32,7 +32,7 @@ from obsim_core.signature import (
 from obsim_core.variables import WINDOWS
 
 SEED_BYTES = GENERATOR.itemsize + 32
-_SIDE_BITS = 16  # room for an outcome of a table
+_STRETCH_SHIFT = 16  # below it, an order's code has room for any outcome of a table
 
 
 def new_recorder(
@@ -65,7 +65,7 @@ def has_open_stretch(log: Any) -> bool:
 @inline
 def order_code(log: Any, side: int) -> int:
     """Of a market order in the open stretch. Only the lowest bit of `side` is read."""
-    return int(log.stretches << _SIDE_BITS | side)
+    return int(log.stretches << _STRETCH_SHIFT | side)
 
 
 @inline
@@ -75,7 +75,7 @@ def side_of_order(code: int) -> int:
 
 @inline
 def _stretch_of_order(code: int) -> Any:
-    return uint64(code >> _SIDE_BITS)
+    return uint64(code >> _STRETCH_SHIFT)
 
 
 @inline
@@ -126,7 +126,7 @@ def _time_stretches(log: Any, spread_seconds: Any, trace: Any) -> None:
             log.lengths[i + 1] = log.end_steps[i + 1] - log.end_steps[i]
         fill_gammas(log.generator, log.lengths, count, log.spare_words, log.spare_numbers, log.ends)
         for i in range(count):
-            log.waits[i] *= log.ends[i]
+            log.waits[i] *= log.ends[i]  # now whole durations too
     for i in range(count):
         spread_seconds[uint64(log.spreads[i] - 1)] += log.waits[i]
         log.ends[i] = time = time + log.waits[i]
@@ -195,9 +195,7 @@ def pass_checkpoint(recorder: Recorder, spread: int) -> None:
     if log.passed == WINDOWS:
         # The price after the last event.
         log.ends[0], log.prices[0] = log.events - log.checkpoints[0] + 1, log.mid / 2
-        extend_path(
-            paths, samples, EVENT_CLOCK, log.ends, log.prices, int(np.int64(1)), log.lengths
-        )
+        extend_path(paths, samples, EVENT_CLOCK, log.ends, log.prices, 1, log.lengths)
         for clock in range(paths.size):
             finish_path(paths, samples, clock)
     log.passed += 1

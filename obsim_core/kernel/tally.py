@@ -31,7 +31,10 @@ def increment_of(flow: int) -> Any:
 
 @inline
 def note_order(book: Any, tally: Any, stretch_code: int, outcome: Any) -> None:
-    """Call this for every step. Unless a market order is then tallied, the next overwrites it."""
+    """Call this for every step. Unless a market order is then tallied, the next overwrites it.
+
+    So only a market order's code has to make sense, and its outcome stands in for its side.
+    """
     book.order_codes[tally & uint64(FIELD_MASK)] = stretch_code | np.int64(outcome)
 
 

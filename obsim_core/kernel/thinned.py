@@ -25,7 +25,7 @@ def thinned_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
     keep_areas_precise(book, book.now, 1 / book.table_rates[0], log.passed)
     while log.steps - book.block_step < stop and not book.past_cap:
         require_table(book, book.best)
-        if book.numerator > 0:
+        if book.fractional:
             _fractional_steps(book, log, trace, uint64(stop))
         elif book.pooled_sizes:
             _pooled_size_steps(book, log, trace, uint64(stop))

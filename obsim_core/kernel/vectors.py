@@ -173,6 +173,14 @@ def lowest_one(builder: Any, word: Any) -> Any:
     return builder.cttz(word, ir.IntType(1)(0))
 
 
+@_operation(types.uint64, types.uint64, types.uint64)
+def high_product(builder: Any, first: Any, second: Any) -> Any:
+    """The upper word of the product of two words."""
+    double = ir.IntType(128)
+    product = builder.mul(builder.zext(first, double), builder.zext(second, double))
+    return builder.trunc(builder.lshr(product, double(64)), _WORD)
+
+
 def _define_operator(symbol: Any, kind: Any, result: Any, emit: Callable[..., Any]) -> None:
     apply = _operation(result, kind, kind)(emit)
 

@@ -111,6 +111,30 @@ def test_long_queues_are_counted_to_the_share():
     assert int(run.start_depth[0, 0]) == 1 + 4_000 * q
 
 
+@pytest.mark.parametrize(
+    ("fraction", "queue", "cancelled"),
+    [
+        (0.123457, 999_998_294_151, 123_456_789_402),
+        (0.1 * 3, 10, 3),
+        (2 / 3, 3 * 10**11, 2 * 10**11),
+        (1, 10**12, 10**12),
+        (1.5e-9, 10**12 - 1, 1500),
+    ],
+)
+def test_a_cancelled_fraction_is_rounded_up_exactly(fraction, queue, cancelled):
+    keys = {"cancellation": "fractional", "cancel_fraction": fraction, "start": queue}
+    model = OrderBook(K=1, market_rate=0, limit_rate=0, **keys)
+    assert obsim.simulate(model, 1, burn_in=0, trace=True).executed == cancelled
+
+
+def test_costly_price_moves_do_not_hold_up_progress():
+    model = OrderBook(K=10_000, market_rate=0, limit_rate=[1], cancel_rate=[10])
+    reports = []
+    simulate = FAMILIES[model.family].simulator(model)
+    simulate(Run(events=30_000, burn_in=0), 0, progress=reports.append)
+    assert max(reports) < 10_000
+
+
 @pytest.mark.parametrize("cancel_rate", [1e6, 1e15])
 def test_depth_stays_accurate_when_orders_are_fleeting(cancel_rate):
     # Two orders a second fill an empty frame, and the first of two cancellations clears it.
