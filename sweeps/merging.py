@@ -27,21 +27,21 @@ def merge_stores(
     if not paths:
         raise InputError("give the stores to merge.")
     stores = [read_store(path, lambda store: store) for path in paths]
-    is_input = any(out.resolve() == store.path.resolve() for store in stores)
-    if not is_vacant(out) and not is_input and Store(out) and not overwrite:
-        raise InputError(
-            f"{out} already holds a store. List it among the stores to add to it, or replace it "
-            "with --overwrite."
-        )
+    extended = next((store for store in stores if store.path.resolve() == out.resolve()), None)
+    if not (extended or is_vacant(out)):
+        Store(out)  # only a store is ever overwritten
+        if not overwrite:
+            raise InputError(
+                f"{out} already holds a store. List it among the stores to add to it, or replace "
+                "it with --overwrite."
+            )
     grids = [_with_axes(store.grid, axes) for store in stores]
     whole = _join_all(stores, grids)
     layout = Layout(whole, largest_sizes(*(store.layout.sizes for store in stores)))
     sources = _choose_runs(stores, [locate(grid, whole) for grid in grids], whole)
     with WriteAccess(out) as access:
-        for store in stores:
-            is_out = store.path.resolve() == out.resolve()
-            if not (store.is_untouched() if is_out else store.is_current()):
-                raise InputError(f"{store.path} changed during the merge. Repeat the command.")
+        if not (extended.is_untouched() if extended else overwrite or is_vacant(out)):
+            raise InputError(f"{out} changed during the merge. Repeat the command.")
         return access.rebuild(layout, sources)
 
 

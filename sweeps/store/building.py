@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obsim_core.errors import InputError
-from obsim_core.variables import DONE, FAILED
+from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.store.arrays import Runs, padded
 from sweeps.store.files import (
     PARTIAL,
@@ -131,7 +131,7 @@ def _copy_runs(sources: Sequence[Source], target: Store) -> None:
     targets = np.concatenate([source.targets for source in sources])
     status = np.concatenate([source.store.status[source.runs] for source in sources])
     for name, array in target.arrays.items():
-        wanted = {"status": status > 0, "error": status == FAILED}.get(name, status == DONE)
+        wanted = {"status": status != NOT_RUN, "error": status == FAILED}.get(name, status == DONE)
         rows = np.flatnonzero(wanted)
         for members in array.split(targets[rows]):
             chunk = rows[members]
@@ -143,6 +143,10 @@ def _copy_runs(sources: Sequence[Source], target: Store) -> None:
                     own = origins[chunk] == origin
                     values[own] = padded(stored.read(runs[chunk[own]]), array.own_shape)
             array.write(targets[chunk], values)
+    # Only the target is locked. A source that grew meanwhile has read as empty since then.
+    for store, _, _ in sources:
+        if not store.is_current():
+            raise InputError(f"{store.path} changed while it was copied. Repeat the command.")
 
 
 def _commit(staging: Path, folder: Path) -> None:

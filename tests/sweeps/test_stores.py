@@ -12,7 +12,8 @@ import xarray as xr
 import obsim
 from obsim.cli import main
 from obsim_core.runs import STREAM_VERSION
-from sweeps.store import reading
+from sweeps import merging
+from sweeps.store import building, reading
 from sweeps.store.reading import Store
 from tests.commands import assert_same_results, contents
 
@@ -39,6 +40,27 @@ def test_merged_stores_equal_one_sweep():
         obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
     obsim.merge(["a.zarr", "b.zarr", "c.zarr"], "a.zarr")
     assert_same_results("a.zarr", "at_once.zarr")
+
+
+@pytest.mark.parametrize(
+    ("module", "step", "swept"),
+    [(building, "_copy_runs", "a.zarr"), (merging, "_choose_runs", "all.zarr")],
+)
+def test_a_merge_gives_way_to_a_sweep_that_overtakes_it(module, step, swept, monkeypatch):
+    sweep("a.zarr", "model.K=1,5")
+    sweep("b.zarr", "model.K=9")
+
+    def after_a_sweep(*arguments):
+        patch.undo()
+        sweep(swept, "model.K=1,2,5")
+        return getattr(module, step)(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(module, step, after_a_sweep)
+        with pytest.raises(obsim.InputError, match=f"{swept} changed"):
+            obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
+    assert Path("all.zarr").exists() == (swept == "all.zarr")
+    assert_same_results(swept, sweep("at_once.zarr", "model.K=1,2,5"))
 
 
 def test_a_key_that_differs_can_become_an_axis():
