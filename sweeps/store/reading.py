@@ -167,8 +167,11 @@ def is_vacant(path: Path) -> bool:
     """Whether a store can be made here: nothing, an empty folder, or half a creation."""
     if not path.is_dir():
         return not path.exists()
-    names = {entry.name for entry in path.iterdir()}
-    return names <= {LOCK_FILE} or (STAGING in names and ROOT_FILE not in names)
+    names = {entry.name for entry in path.iterdir()} - {LOCK_FILE, STAGING}
+    if ROOT_FILE in names:
+        return False
+    # What half a creation moved in gets deleted, so a folder named like ours is not proof enough.
+    return not names or all((path / STAGING / name).exists() for name in (ROOT_FILE, *names))
 
 
 class _Foreign(InputError):

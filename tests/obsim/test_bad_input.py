@@ -63,10 +63,13 @@ def test_one_message_and_nothing_written(overrides, phrases, capsys):
 
 
 @pytest.mark.parametrize("flags", [[], ["--overwrite"], ["--dry-run"]])
-@pytest.mark.parametrize("path", ["thesis.txt", "thesis.txt/a.zarr", "folder", "other.zarr"])
+@pytest.mark.parametrize(
+    "path", ["thesis.txt", "thesis.txt/a.zarr", "folder", "site", "other.zarr"]
+)
 def test_a_path_that_holds_something_else_is_left_alone(path, flags, capsys):
-    Path("folder").mkdir()
-    for file in ("thesis.txt", "folder/thesis.txt"):
+    for folder in ("folder", "site/drafts", "site/.staging/drafts"):
+        Path(folder).mkdir(parents=True)
+    for file in ("thesis.txt", "folder/thesis.txt", "site/drafts/thesis.txt"):
         Path(file).write_text("years of work")
     zarr.create_group("other.zarr")
     before = contents(".")

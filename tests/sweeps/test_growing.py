@@ -6,7 +6,7 @@ import xarray as xr
 import obsim
 from sweeps.config.request import load_request
 from sweeps.running import run_sweep
-from sweeps.store import layout
+from sweeps.store import building, layout
 from tests.commands import assert_same_results, contents
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -90,6 +90,19 @@ def test_overwriting_takes_a_flag():
 def test_an_empty_folder_can_become_a_store():
     Path("a.zarr").mkdir()
     assert computed() == 4
+
+
+def test_half_a_creation_can_become_a_store(monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    Path("a.zarr").mkdir()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(building, "sync_all", interrupt)  # the arrays are in, but not the root file
+        computed("model.q=1,2")
+    assert Path("a.zarr/q").exists()
+    assert computed() == 4
+    assert not Path("a.zarr/q").exists()
 
 
 def test_a_finished_sweep_starts_no_engine():
