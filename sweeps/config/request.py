@@ -217,4 +217,10 @@ def _alike(variants: Sequence[_Variant]) -> _Variant:
         for key, value in other.options.items():
             if value != first.options[key]:
                 raise SettingError(key, [first.options[key], value], "this key cannot be swept.")
+        for axis, counterpart in zip(first.axes, other.axes, strict=True):
+            if axis != counterpart:
+                raise InputError(
+                    f"the values along {axis.name} differ between the chosen configs. Give each "
+                    "of its values the same keys, or sweep the configs into separate stores."
+                )
     return first

@@ -161,3 +161,12 @@ def test_a_bad_model_file_is_explained(content, message):
     write("bad.yaml", content)
     with pytest.raises(obsim.InputError, match=message):
         obsim.load_model("bad.yaml")
+
+
+def test_a_swept_section_never_lends_one_model_the_values_of_another():
+    write("x.yaml", "ask: {market_rate: 5}")
+    write("y.yaml", "ask: {market_rate: 9}")
+    with pytest.raises(obsim.InputError, match="values along ask differ"):
+        coordinates("model=x.yaml,y.yaml", "model.ask={market_rate:3},{reservoir:7}")
+    whole = coordinates("model=x.yaml,y.yaml", "model.ask={reservoir:3},{reservoir:7}")
+    assert whole == {"ask_reservoir": [3, 7], "model": ["x", "y"]}
