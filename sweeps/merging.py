@@ -1,6 +1,7 @@
 """Joining stores into a new one."""
 
 import functools
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -83,10 +84,7 @@ def _join_all(stores: Sequence[Store], grids: Sequence[Grid]) -> Grid:
 
 def _choose_runs(stores: Sequence[Store], targets: Sequence[Runs], whole: Grid) -> list[Source]:
     """A finished run beats a failed one, and a newer stream an older."""
-    ranks = []
-    for store in stores:
-        versions = store.arrays["stream_version"].read_all()
-        ranks.append(np.where(store.status == DONE, 1 + versions, store.status != NOT_RUN))
+    ranks = [(store.status != NOT_RUN) + store.stream_versions() for store in stores]
     best, owner = np.zeros(whole.runs, np.int64), np.full(whole.runs, -1)
     for i, (store, rank, target) in enumerate(zip(stores, ranks, targets, strict=True)):
         for j in range(i):
@@ -95,6 +93,13 @@ def _choose_runs(stores: Sequence[Store], targets: Sequence[Runs], whole: Grid) 
             _refuse_conflict(stores[j], others[alike], store, own[alike])
         better = target[rank > best[target]]
         best[target], owner[better] = np.maximum(best[target], rank), i
+    for store, rank, target in zip(stores, ranks, targets, strict=True):
+        if outdated := np.count_nonzero((store.status == DONE) & (rank < best[target])):
+            warnings.warn(
+                f"{outdated:,} runs of {store.path} give way to the same runs from a newer stream "
+                "version, whose numbers differ by chance.",
+                stacklevel=2,
+            )
     chosen = [np.flatnonzero(owner[target] == i) for i, target in enumerate(targets)]
     return [Source(s, runs, t[runs]) for s, runs, t in zip(stores, chosen, targets, strict=True)]
 

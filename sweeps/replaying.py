@@ -10,7 +10,6 @@ from obsim_core import values
 from obsim_core.errors import InputError, SettingError, show_value, suggest
 from obsim_core.families import Model
 from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION, Run
-from obsim_core.variables import DONE
 from sweeps.grid import REPLICATE, Axis, Grid
 from sweeps.settings import label, short_name
 from sweeps.store.reading import Store
@@ -19,8 +18,8 @@ from sweeps.store.reading import Store
 def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]:
     """The model, the run and the replicate at some coordinates."""
     number = _find_run(store.grid, {short_name(key): value for key, value in where.items()})
-    version = int(store.arrays["stream_version"].read(np.array([number]))[0])
-    if store.status[number] == DONE and version != STREAM_VERSION:
+    version = int(store.stream_versions()[number])
+    if version not in (0, STREAM_VERSION):
         known = RELEASE_OF_STREAM.get(version)
         release = f"obsim {known}" if known else f"the newer obsim {store.versions[-1]['obsim']}"
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from obsim_core.errors import show_value
 from obsim_core.replicates import pooled, show_estimate
+from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION
 from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.grid import Grid
 from sweeps.store.arrays import Runs
@@ -36,6 +37,14 @@ def describe_counts(store: Store) -> list[str]:
         f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
         f"{counts[FAILED]:,} failed"
     ]
+    for version, count in enumerate(np.bincount(store.stream_versions())):
+        if count and version not in (0, STREAM_VERSION):
+            known = RELEASE_OF_STREAM.get(version)
+            release = f"obsim {known}" if known else "a newer obsim"
+            lines.append(
+                f"  {count:,} done by {release}, with stream version {version}: valid, but this "
+                "release would draw other numbers and cannot replay them"
+            )
     by_message = collections.defaultdict(list)
     for run, message in store.errors().items():
         by_message[message].append(run)

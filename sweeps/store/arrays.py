@@ -18,7 +18,7 @@ class DamagedStore(InputError):
     def __init__(self, store: Path, problem: str) -> None:
         super().__init__(
             f"{store} is damaged: {problem}. Restore it from a copy, or run the sweep into a new "
-            "store, which gives the same numbers."
+            "store: the release that made this one gives the same numbers."
         )
 
 

@@ -69,6 +69,10 @@ class Store:
         """Of every run. It is read once and first, so what it marks as done is there to read."""
         return self.arrays["status"].read_all()
 
+    def stream_versions(self) -> Any:
+        """Of every run; 0 for one that is not done."""
+        return np.where(self.status == DONE, self.arrays["stream_version"].read_all(), 0)
+
     def errors(self) -> dict[int, str]:
         failed = np.flatnonzero(self.status == FAILED)
         return dict(zip(failed.tolist(), self.arrays["error"].read(failed).tolist(), strict=True))

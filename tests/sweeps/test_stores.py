@@ -100,7 +100,8 @@ def test_only_runs_of_one_stream_version_conflict():
         obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
     assert not Path("all.zarr").exists()
     alter("b.zarr", "stream_version", STREAM_VERSION + 1)
-    assert obsim.merge(["a.zarr", "b.zarr"], "all.zarr").mean_spread[0, 0] == 1.25
+    with pytest.warns(UserWarning, match=r"1 runs of a\.zarr give way"):
+        assert obsim.merge(["a.zarr", "b.zarr"], "all.zarr").mean_spread[0, 0] == 1.25
     with pytest.raises(obsim.InputError, match=r"stream version.*Replay it with the newer obsim"):
         obsim.replay("all.zarr", K=1)
 
@@ -183,7 +184,7 @@ def test_a_store_of_format_1_opens_whole_and_grows():
     xr.testing.assert_equal(grown[list(as_written)].sel(as_written.coords), as_written)
 
 
-def test_a_run_of_an_older_stream_is_not_replayed():
+def test_a_run_of_an_older_stream_is_counted_and_not_replayed(capsys):
     shutil.unpack_archive(Path(__file__).with_name("store_format_1.zip"), "old.zarr")
     grown = sweep("old.zarr", *OLD_SWEEP, "model.K=1,2,3")
     assert grown.stream_version.max(["cancellation", "replicate"]).values.tolist() == [
@@ -191,6 +192,8 @@ def test_a_run_of_an_older_stream_is_not_replayed():
         STREAM_VERSION,
         1,
     ]
+    assert main(["status", "old.zarr"]) == 0
+    assert "8 done by obsim 0.1, with stream version 1" in capsys.readouterr().out
     assert obsim.replay("old.zarr", cancellation="constant", K=2).time.size == 5000
     with pytest.raises(obsim.InputError, match=r"Replay it with obsim 0\.1\."):
         obsim.replay("old.zarr", cancellation="constant", K=3)
