@@ -4,9 +4,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from analysis.tables import refuse_file_as_folder, to_table, write_csv, written_whole
+from analysis.tables import to_table, write_csv, written_whole
 from obsim.stores import PathLike
 from obsim_core.errors import InputError
+from obsim_core.folders import writable_parent
 from sweeps.boundary import DEFAULTS, find_boundary
 from sweeps.config.request import load_request
 
@@ -28,7 +29,7 @@ def boundary(
     folder = None if out is None else Path(out).expanduser()
     settings = request.grid.to_json() + "\n"
     if folder:
-        refuse_file_as_folder(folder)
+        writable_parent(folder, "--out ")
         if not overwrite:
             _refuse_other_result(folder, settings)
     found = find_boundary(request, quiet)

@@ -57,15 +57,15 @@ def _sweep(request: "Request", args: argparse.Namespace) -> int:
 def _dry_run(request: "Request", overwrite: bool) -> int:
     from tqdm import tqdm
 
+    from obsim_core.folders import writable_parent
     from sweeps.plan import make_plan
     from sweeps.progress import show_seconds
     from sweeps.running import settle_engine
-    from sweeps.store.building import writable_parent
     from sweeps.summary import describe_grid
 
     plan = make_plan(request.grid, request.store, overwrite)
     engine = settle_engine(request.engine, plan)
-    free = shutil.disk_usage(writable_parent(request.store)).free
+    free = shutil.disk_usage(writable_parent(request.store, "store=")).free
     seconds = engine.wall_seconds(plan.seconds.sum(), plan.seconds.max(initial=0))
     workers = f"{engine.workers} worker(s)" if engine.workers else "each CPU of the cluster"
     print_lines(describe_grid(request.grid))

@@ -6,7 +6,6 @@ The new arrays are built aside, with the chunk names that the old ones do not us
 
 import contextlib
 import json
-import os
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obsim_core.errors import InputError
+from obsim_core.folders import writable_parent
 from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.store.arrays import Runs, padded
 from sweeps.store.files import (
@@ -39,21 +39,11 @@ class Source(NamedTuple):
     targets: Runs
 
 
-def writable_parent(path: Path) -> Path:
-    """The nearest folder that exists, which may be the path itself."""
-    nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-    if not nearest.is_dir():
-        raise InputError(f"store={path}: {nearest} is a file, not a folder. Give another path.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"store={path}: {nearest} is not writable. Give another path.")
-    return nearest
-
-
 class WriteAccess:
     """The right to change a store, held until the `with` block ends."""
 
     def __init__(self, path: Path) -> None:
-        writable_parent(path)
+        writable_parent(path, "store=")
         self.path = path
         self._exits = contextlib.ExitStack()
         self._folder = path

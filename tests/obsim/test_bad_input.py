@@ -1,3 +1,4 @@
+import os
 import socket
 from pathlib import Path
 
@@ -76,6 +77,16 @@ def test_a_path_that_holds_something_else_is_left_alone(path, flags, capsys):
     assert main(["sweep", f"store={path}", *flags]) == 2
     assert f"store={path}" in capsys.readouterr().err
     assert contents(".") == before
+
+
+@pytest.mark.parametrize("command", ["sweep store=theirs", "boundary run.events=1e4 --out theirs"])
+def test_a_folder_that_cannot_be_written_is_refused_before_any_run(command, monkeypatch, capsys):
+    Path("theirs").mkdir()
+    # Permissions alone would not stop root.
+    monkeypatch.setattr(os, "access", lambda path, _: Path(path).name != "theirs")
+    assert main(command.split()) == 2
+    printed = capsys.readouterr().err
+    assert "theirs is not writable" in printed and "Running" not in printed
 
 
 def test_an_unreachable_cluster_is_named(monkeypatch):
