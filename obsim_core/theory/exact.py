@@ -21,36 +21,42 @@ from obsim_core.theory import existence, price_variance
 from obsim_core.theory.generator import require_fixed_sizes
 from obsim_core.theory.markov import Vector
 from obsim_core.theory.state_space import CappedBook, Explorer, TooManyStates, first_cap, next_cap
+from obsim_core.variables import Variable
 
-MAX_K = 10
+_MAX_SOLVED_K = 10
 _RELAXATION_TIMES = np.linspace(0, 10, 41)
 
-# Name: dimensions, units, meaning.
-VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
-    "mean_spread": ((), "ticks", "mean spread in physical time"),
-    "mean_spread_event": ((), "ticks", "mean spread in event time"),
-    "spread_law": (("spread",), "", "share of the time at each spread"),
-    "spread_law_event": (("spread",), "", "share of the events at each spread"),
-    "mean_depth": (("side", "level"), "shares", "mean depth in physical time"),
-    "mean_depth_event": (("side", "level"), "shares", "mean depth in event time"),
-    "event_rate": ((), "1/s", "mean rate of events, null ones included"),
-    "drift_time": ((), "ticks/s", "mean mid-price change per second"),
-    "drift_event": ((), "ticks", "mean mid-price change per event"),
-    "sigma2_time": ((), "ticks^2/s", "long-run mid-price variance per second"),
-    "sigma2_event": ((), "ticks^2", "long-run mid-price variance per event"),
-    "autocovariance": (("lag",), "ticks^2", "autocovariance of mid-price changes by event"),
-    "signature_event": (("lag",), "ticks^2", "mid-price variance per event; NaN at lag 0"),
-    "signature_time": (("time",), "ticks^2/s", "mid-price variance per second"),
-    "total_variation": (("time",), "", "distance of the book's law from the stationary law"),
-    "spectral_gap": ((), "1/s", "slowest rate at which the book forgets its start"),
-    "spectral_gap_error": ((), "1/s", "estimated effect of the volume cap on the gap"),
-    "shares": (("state", "side", "level"), "shares", "the book in each state"),
-    "stationary_law": (("state",), "", "stationary law in physical time"),
-    "stationary_law_event": (("state",), "", "stationary law in event time"),
-    "volume_cap": ((), "shares", "largest volume allowed"),
-    "edge_mass": ((), "", "probability of the books in which the cap turns an order away"),
-    "truncation_error": ((), "", "largest change of the results at the last rise of the cap"),
-    "stability_proved": ((), "", "whether the rates alone prove that a stationary law exists"),
+VARIABLES = {
+    "mean_spread": Variable((), "ticks", "mean spread in physical time"),
+    "mean_spread_event": Variable((), "ticks", "mean spread in event time"),
+    "spread_law": Variable(("spread",), "", "share of the time at each spread"),
+    "spread_law_event": Variable(("spread",), "", "share of the events at each spread"),
+    "mean_depth": Variable(("side", "level"), "shares", "mean depth in physical time"),
+    "mean_depth_event": Variable(("side", "level"), "shares", "mean depth in event time"),
+    "event_rate": Variable((), "1/s", "mean rate of events, null ones included"),
+    "drift_time": Variable((), "ticks/s", "mean mid-price change per second"),
+    "drift_event": Variable((), "ticks", "mean mid-price change per event"),
+    "sigma2_time": Variable((), "ticks^2/s", "long-run mid-price variance per second"),
+    "sigma2_event": Variable((), "ticks^2", "long-run mid-price variance per event"),
+    "autocovariance": Variable(("lag",), "ticks^2", "autocovariance of mid-price changes by event"),
+    "signature_event": Variable(("lag",), "ticks^2", "mid-price variance per event; NaN at lag 0"),
+    "signature_time": Variable(("time",), "ticks^2/s", "mid-price variance per second"),
+    "total_variation": Variable(
+        ("time",), "", "distance of the book's law from the stationary law"
+    ),
+    "spectral_gap": Variable((), "1/s", "slowest rate at which the book forgets its start"),
+    "spectral_gap_error": Variable((), "1/s", "estimated effect of the volume cap on the gap"),
+    "shares": Variable(("state", "side", "level"), "shares", "the book in each state", "int64"),
+    "stationary_law": Variable(("state",), "", "stationary law in physical time"),
+    "stationary_law_event": Variable(("state",), "", "stationary law in event time"),
+    "volume_cap": Variable((), "shares", "largest volume allowed", "int64"),
+    "edge_mass": Variable((), "", "probability of the books in which the cap turns an order away"),
+    "truncation_error": Variable(
+        (), "", "largest change of the results at the last rise of the cap"
+    ),
+    "stability_proved": Variable(
+        (), "", "whether the rates alone prove that a stationary law exists", "bool"
+    ),
 }
 
 
@@ -220,7 +226,7 @@ def _require_solvable(model: OrderBook) -> None:
             "The book has no stationary law: at a spread of one tick, both best queues gain "
             "orders faster than they lose them. Lower limit_rate."
         )
-    if model.K > MAX_K:
+    if model.K > _MAX_SOLVED_K:
         remedy = "too many states for the exact solver, which suits K up to 3. Simulate the book."
         raise SettingError("K", model.K, remedy)
 
@@ -245,8 +251,8 @@ def _too_large(
 
 def _dataset(results: dict[str, Any], levels: int, seconds: Vector, max_lag: int) -> xr.Dataset:
     variables = {
-        name: (dims, results[name], {"units": units, "long_name": meaning})
-        for name, (dims, units, meaning) in VARIABLES.items()
+        name: (dims, np.asarray(results[name], dtype), {"units": units, "long_name": meaning})
+        for name, (dims, units, meaning, dtype) in VARIABLES.items()
     }
     coords = {
         "side": list(SIDE_NAMES),
