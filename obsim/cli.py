@@ -23,7 +23,7 @@ COMMANDS = {
     "calibrate": "estimate a model from tick data",
     "figures": "regenerate the paper's figures and tables",
 }
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_EXIT_FAILED, _EXIT_BAD_INPUT, _EXIT_INTERRUPTED = 1, 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,16 +34,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"obsim: error: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return _EXIT_BAD_INPUT
     except KeyboardInterrupt as interrupt:
         print(f"obsim: interrupted. {interrupt}".rstrip(), file=sys.stderr)
-        return INTERRUPTED
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as after `| head`
-        return FAILED
+        return _EXIT_FAILED
     except OSError as error:
         print(f"obsim: error: {error}", file=sys.stderr)
-        return FAILED
+        return _EXIT_FAILED
 
 
 def _dispatch(argv: list[str]) -> int:

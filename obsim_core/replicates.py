@@ -22,8 +22,8 @@ def pooled(values: Any, errors: Any) -> tuple[Any, Any]:
         own = np.where(present, errors**2, 0).sum(-1) / n
         scatter = np.where(present, (values - mean[..., None]) ** 2, 0).sum(-1) / (n - 1)
         # Wilson and Hilferty's approximation of the chi-square quantile, over its degrees.
-        spread = 2 / (9 * np.maximum(n - 1, 1))
-        quantile = (1 - spread + _Z_99 * np.sqrt(spread)) ** 3
+        root_variance = 2 / (9 * np.maximum(n - 1, 1))
+        quantile = (1 - root_variance + _Z_99 * np.sqrt(root_variance)) ** 3
         variance = np.where((scatter > quantile * own) | np.isnan(own), scatter, own)
         return mean, np.sqrt(variance / n)
 

@@ -30,5 +30,5 @@ def detect_encoding(head: bytes) -> str:
 
 def spreadsheet_safe(text: str) -> str:
     """Text for a CSV cell, with an apostrophe before what a spreadsheet would run as a formula."""
-    runs = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if runs else text
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text

@@ -99,10 +99,12 @@ def _mean_limit_rate(model: OrderBook) -> float:
 
 
 def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
-    factor, own_error = pooled(found[..., 0], found[..., 1])
+    """`found` has a `Root` for each point and replicate."""
+    factors, errors, doubts = np.moveaxis(found, -1, 0)
+    factor, own_error = pooled(factors, errors)
     # Near the boundary, runs make excursions that are too slow for their own errors to show.
-    _, scatter_error = pooled(found[..., 0], np.full(found.shape[:2], np.nan))
-    doubt, _ = pooled(found[..., 2], found[..., 2])
+    _, scatter_error = pooled(factors, np.full_like(errors, np.nan))
+    doubt, _ = pooled(doubts, doubts)
     error = np.hypot(np.fmax(own_error, scatter_error), doubt)
     rate = np.array([_mean_limit_rate(model) for model in models])
     scale = np.array([model.limit_scale for model in models])
@@ -113,7 +115,7 @@ def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
         "critical_limit_rate_se": (error * rate, "1/s", "standard error of critical_limit_rate"),
         "paper_limit_rate": (paper * rate, "1/s", "the paper's condition holds below this"),
         "critical_limit_scale": (factor * scale, "1", "the same boundary, as model.limit_scale"),
-        "failed": (np.isnan(found[..., 0]).sum(1), "1", "searches that failed"),
+        "failed": (np.isnan(factors).sum(1), "1", "searches that failed"),
     }
     return xr.Dataset(
         {

@@ -40,7 +40,7 @@ class Plan:
         store = self.stored.store
         return store.layout != self.layout or store.arrays.keys() != self.layout.variables.keys()
 
-    def is_current(self, path: Path) -> bool:
+    def still_holds(self, path: Path) -> bool:
         """Whether nobody has written to the store since the plan was made."""
         return self.stored.store.is_untouched() if self.stored else is_vacant(path)
 

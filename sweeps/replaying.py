@@ -21,7 +21,8 @@ def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]
     version = int(store.stream_versions()[number])
     if version not in (0, STREAM_VERSION):
         known = RELEASE_OF_STREAM.get(version)
-        release = f"obsim {known}" if known else f"the newer obsim {store.versions[-1]['obsim']}"
+        last_writer = store.library_versions[-1]["obsim"]
+        release = f"obsim {known}" if known else f"the newer obsim {last_writer}"
         raise InputError(
             f"the run {store.grid.describe_run(number)} used stream version {version}, and this "
             f"release has version {STREAM_VERSION}. Replay it with {release}."

@@ -44,7 +44,7 @@ def run_sweep(
     unstarted = choice.engine(warm_up=FAMILIES[request.grid.family].load)
     try:
         with WriteAccess(path) as access:
-            if not (overwrite or plan.is_current(path)):
+            if not (overwrite or plan.still_holds(path)):
                 plan = make_plan(request.grid, path)
             if not len(plan.missing):
                 return Report(_make_room(access, plan), plan.wanted, 0)
@@ -74,8 +74,7 @@ def settle_engine(choice: EngineChoice, plan: Plan) -> EngineChoice:
 def _make_room(access: WriteAccess, plan: Plan) -> Store:
     if plan.needs_rebuilding:
         return access.rebuild(plan.layout, [plan.stored] if plan.stored else [])
-    store = access.resume()
-    return access.record_versions(store)
+    return access.record_library_versions(access.resume())
 
 
 def _run(

@@ -3,7 +3,7 @@
   obsim boundary model.K=1,2,3,5,10 model.market_rate=1,5 --out boundary
 
 It scales all limit rates until two bottomless walls stop shrinking. Each point gets run.replicates
-searches of run.events events, 5e7 unless given. It writes boundary.csv.
+searches of run.events events, 5e7 unless the command line says otherwise. It writes boundary.csv.
 """
 
 import argparse

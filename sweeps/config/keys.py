@@ -54,14 +54,12 @@ class FlatConfig:
         for override in overrides:
             if override.prefix == "~":
                 self._reset(override.key)
-            elif not override.swept:
-                self.values |= self.assignments(
-                    override.key, override.values[0], bool(override.prefix)
-                )
+                continue
+            assigned = self.assignments(override.key, override.values[0], bool(override.prefix))
+            if not override.swept:
+                self.values |= assigned
             else:  # its axis will give the values; a key that some of them leave out stays as it is
-                for key in self.assignments(
-                    override.key, override.values[0], bool(override.prefix)
-                ):
+                for key in assigned:
                     self.values.setdefault(key, None)
 
     @property

@@ -66,7 +66,8 @@ def load_request(
 ) -> Request:
     composer = Composer(config_dir, config_name)
     given, for_hydra = _parse(lines)
-    first = composer.compose(_first_choices(composer, given), for_hydra)
+    first_choices = {group: each[0] for group, each in _group_choices(composer, given).items()}
+    first = composer.compose(first_choices, for_hydra)
     from_config, _ = _parse(f"{key}={label(text)}" for key, text in flatten(first.sweeper_params))
     overrides = {key: o for key, o in from_config.items() if key not in given} | given
     groups = _group_choices(composer, overrides)
@@ -76,9 +77,7 @@ def load_request(
     variants = {}
     for combination in _combinations(groups):
         choices = {group: choice for group, (_, choice) in combination.items()}
-        composed = first
-        if choices != _first_choices(composer, given):
-            composed = composer.compose(choices, for_hydra)
+        composed = first if choices == first_choices else composer.compose(choices, for_hydra)
         if composed.sweeper_params != first.sweeper_params:
             raise InputError("the chosen configs sweep different keys. Run them one at a time.")
         names = tuple(combination[group][0] for group in swept_groups)
@@ -188,10 +187,6 @@ def _group_choices(composer: Composer, overrides: Mapping[str, Override]) -> dic
             if not groups[key]:
                 raise SettingError(key, override.text, "nothing matches.")
     return groups
-
-
-def _first_choices(composer: Composer, overrides: Mapping[str, Override]) -> dict[str, Any]:
-    return {group: choices[0] for group, choices in _group_choices(composer, overrides).items()}
 
 
 def _combinations(groups: Mapping[str, list[Any]]) -> Iterable[dict[str, tuple[str, Any]]]:

@@ -77,7 +77,7 @@ class WriteAccess:
         staging = self._folder / STAGING
         _empty(staging)
         separator: Separator = "/" if old and old.separator == "." else "."
-        versions = [each for source in sources for each in source.store.versions]
+        versions = [each for source in sources for each in source.store.library_versions]
         try:
             layout.create(staging, separator, _distinct([*versions, library_versions()]))
             _copy_runs(sources, Store(staging))
@@ -104,9 +104,9 @@ class WriteAccess:
         shutil.rmtree(self._folder / STAGING, ignore_errors=True)
         return store
 
-    def record_versions(self, store: Store) -> Store:
-        versions = _distinct([*store.versions, library_versions()])
-        if versions == store.versions:
+    def record_library_versions(self, store: Store) -> Store:
+        versions = _distinct([*store.library_versions, library_versions()])
+        if versions == store.library_versions:
             return store
         store.root["attributes"][VERSIONS_KEY] = json.dumps(versions)
         write_whole(self.path / ROOT_FILE, json.dumps(store.root, indent=2).encode())

@@ -16,7 +16,7 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
 from obsim_core.families import FAMILIES
-from obsim_core.variables import DIMENSIONS, RUN_RECORD, Variable, dimension_values
+from obsim_core.variables import DIMENSIONS, NOT_RUN, RUN_RECORD, Variable, dimension_values
 from sweeps.grid import REPLICATE, Grid
 from sweeps.store.files import sync_all
 
@@ -84,7 +84,7 @@ class Layout:
                 attributes=variable.attrs | ({"coordinates": paired} if paired else {}),
             )
             if name == "status":
-                array[...] = 0
+                array[...] = NOT_RUN
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
             zarr.consolidate_metadata(group.store)

@@ -38,7 +38,7 @@ class Store:
             attributes = self.root.get("attributes", {})
             _check_format(path, attributes)
             self.grid = Grid.from_json(attributes[CONFIG_KEY])
-            self.versions: list[dict[str, str]] = json.loads(attributes[VERSIONS_KEY])
+            self.library_versions: list[dict[str, str]] = json.loads(attributes[VERSIONS_KEY])
             self._open_arrays(self.root["consolidated_metadata"]["metadata"])
         except _Foreign:
             raise
@@ -102,6 +102,7 @@ class Store:
         array.read_chunk(chunk)
 
     def is_current(self) -> bool:
+        """Whether the layout is still this one. A writer may have saved more runs into it."""
         return _read_root(self.path) == self.root_text
 
     def is_untouched(self) -> bool:
