@@ -5,12 +5,14 @@ import xarray as xr
 from analysis.paper.claims.stability import wall_growth
 from analysis.paper.claims.verdicts import REFUTING_CHANCE
 from analysis.paper.estimates import ratio
+from obsim_core.families import Model
+from obsim_core.order_book import OrderBook
 
 _NOTABLE_CHANGE = 0.01
 
 
-def stationarity_cautions(runs: xr.Dataset) -> list[str]:
-    if "mean_volume" not in runs:
+def stationarity_cautions(model: Model, runs: xr.Dataset) -> list[str]:
+    if not isinstance(model, OrderBook):
         return []
     cautions, quarter = [], runs.sizes["window"] // 4
     early, late = (
@@ -24,7 +26,7 @@ def stationarity_cautions(runs: xr.Dataset) -> list[str]:
             "that in the first. Its averages depend on the length of the run. Raise run.burn_in, "
             "or see whether it is stable at all with obsim map."
         )
-    growth = wall_growth(runs)
+    growth = wall_growth(model, runs)
     if growth.value > growth.margin(REFUTING_CHANCE):
         cautions.append(
             f"The book has no stationary state: two deep queues grow by {growth} shares per "

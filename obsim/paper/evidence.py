@@ -90,7 +90,7 @@ class Evidence:
             burn_in = max(self._events, _LEAST_BURN_IN)
         runs = self._runs(name, self.subject.model, events, f"run.burn_in={burn_in}", *overrides)
         if not self._unsettled:  # one set of runs is enough to say so
-            self._unsettled = stationarity_cautions(runs)
+            self._unsettled = stationarity_cautions(self.subject.model, runs)
             for caution in self._unsettled:
                 warnings.warn(caution, stacklevel=2)
         return runs

@@ -20,9 +20,11 @@ THIN_BOOK = OrderBook(K=1, cancel_rate=0.5, reservoir=2)
 _LONGEST_QUEUE = 30
 
 
-def wall_growth(runs: xr.Dataset) -> Estimate:
+def wall_growth(book: OrderBook, runs: xr.Dataset) -> Estimate:
     """The slower wall at the worst gap. Above zero, both walls grow and the book diverges."""
     growth = runs["wall_growth"].transpose(..., "gap", "side")
+    if book.has_like_sides:  # as in `slower_wall`: the lesser of two equals is noisy, and reads low
+        growth = growth.mean("side", skipna=False, keepdims=True)
     means, _ = mean_curve(growth)
     if np.isnan(means).all():
         return Estimate(math.nan, math.nan)
@@ -34,7 +36,7 @@ def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> C
     condition, flow = paper_condition(book), book.flows[0]
     if condition is None:
         raise ValueError("the condition needs constant cancellation and fixed sizes")
-    test = at_most(wall_growth(runs), 0)
+    test = at_most(wall_growth(book, runs), 0)
     limit, cancel = (
         ", ".join(f"{rate:g}" for rate in (rates[:1] if book.has_flat_rates else rates))
         for rates in (flow.limit_rates, flow.cancel_rates)

@@ -162,7 +162,18 @@ def test_fitted_exponents_have_honest_errors():
 def test_condition_is_refuted_only_by_a_book_that_meets_it_and_diverges(book, verdict, diverges):
     runs = simulated(book, 100_000)
     assert stability.condition_claim("key", "kind", book, runs).test.verdict == verdict
-    assert len(stationarity_cautions(runs)) == 2 * diverges
+    assert len(stationarity_cautions(book, runs)) == 2 * diverges
+
+
+def test_like_walls_are_averaged_and_unlike_ones_are_not():
+    """Just past the boundary, the noise of either wall alone hides their growth."""
+    book = obsim.OrderBook(K=5, cancellation="constant", limit_rate=1.2)
+    runs = simulated(book, 1_000_000)
+    walls = runs.wall_growth.sel(gap=5).mean("replicate")
+    assert stability.wall_growth(book, runs).value == pytest.approx(walls.mean())
+    assert "no stationary state" in stationarity_cautions(book, runs)[-1]
+    unlike = book.replace(ask={"market_rate": 2})
+    assert stability.wall_growth(unlike, runs).value == pytest.approx(walls.min())
 
 
 def test_proof2_fails_on_the_empty_book_unless_there_are_no_market_orders_to_count():
