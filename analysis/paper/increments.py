@@ -9,7 +9,7 @@ from scipy import stats
 
 from analysis.calibration.paths import EVENT_HORIZON
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
-from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
+from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import MIN_INCREMENTS, Market
 
@@ -85,7 +85,7 @@ def histogram(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         panel.whole_ticks()
     linear.axes.set_ylim(bottom=0)
     tails.axes.set_ylim(normal.y.max() * 2e-5, None)
-    kurtosis = mean([_excess_kurtosis(run) for run in counts.transpose(REPLICATE, ...)])
+    kurtosis = _kurtosis_of_runs(counts)
     return canvas.exhibit(
         f"The mid-price's change over {EVENT_HORIZON:,} events, from {describe_runs(summaries)}, "
         f"with the normal law of the model's mean and variance. The excess kurtosis is {kurtosis}; "
@@ -135,6 +135,13 @@ def _moments(counts: xr.DataArray) -> tuple[float, float]:
     values, total = counts["increment"], counts.sum()
     centre = float((counts * values).sum() / total)
     return centre, math.sqrt((counts * (values - centre) ** 2).sum() / total)
+
+
+def _kurtosis_of_runs(counts: xr.DataArray) -> Estimate:
+    """By the jackknife. The mean of the runs' own values would be too low, if they are short."""
+    runs, total = counts.transpose(REPLICATE, ...), counts.sum(REPLICATE)
+    without_each = np.array([_excess_kurtosis(total - run) for run in runs])
+    return mean(len(runs) * _excess_kurtosis(total) - (len(runs) - 1) * without_each)
 
 
 def _excess_kurtosis(counts: xr.DataArray) -> float:

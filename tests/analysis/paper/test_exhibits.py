@@ -1,5 +1,7 @@
 """The numbers behind each figure, for inputs whose answer is known."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -112,6 +114,22 @@ def test_the_histogram_of_the_market_maker_is_normal(maker_traces):
     law = stats.norm(0, np.sqrt(1000 * MAKER.model.u))
     mass = law.cdf(centre.index + width / 2) - law.cdf(centre.index - width / 2)
     assert_within_errors(centre, mass / width)
+
+
+def test_short_runs_do_not_bias_the_kurtosis():
+    """Each run has ten normal increments, whose own excess kurtosis averages -6 / 11."""
+    draws = np.random.default_rng(0).normal(0, 20, (200, 10)).round()
+    edges = np.arange(draws.min(), draws.max() + 2)
+    counts = [np.histogram(run, edges)[0] for run in draws]
+    summaries = xr.Dataset(
+        {"event_increments": (("replicate", "increment"), counts)},
+        {"increment": edges[:-1]},
+        {"events": 1},
+    )
+    caption = increments.histogram(MAKER, summaries).caption
+    value, error = map(float, re.search(r"kurtosis is (\S+) ± (\S+);", caption).groups())
+    assert abs(value) < 3 * error
+    assert error == pytest.approx(np.sqrt(24 / draws.size), rel=0.3)
 
 
 def test_a_change_on_the_edge_of_two_bins_counts_half_in_each():
