@@ -155,5 +155,5 @@ def _with_units(name: str) -> str:
 
 def _short(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.4g}" if float(f"{value:.4g}") == value else f"{value:.3g}"
+        return f"{value:g}" if float(f"{value:g}") == value else f"{value:.3g}"
     return show_value(value, _LABEL_WIDTH)
