@@ -1,5 +1,6 @@
 """A verdict for each grid point of a store. `docs/maps.md` gives the rules."""
 
+import decimal
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -172,8 +173,9 @@ def _sentence(verdict: Verdict, events: float) -> str:
 
 
 def _rounded_up(number: float) -> str:
-    digit, power = f"{number * 1.2:.0e}".split("e")
-    return f"{digit}e{int(power)}"
+    """To one digit, as in `2e6`."""
+    rounded = decimal.Context(prec=1, rounding=decimal.ROUND_CEILING).create_decimal(float(number))
+    return f"{rounded:e}".replace("+", "")
 
 
 def _flag(value: bool) -> str:

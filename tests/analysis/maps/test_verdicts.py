@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import obsim
 from analysis.maps.diffusion import judge_diffusion
+from analysis.maps.verdicts import verdicts
 from obsim_core import signature
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -53,6 +55,14 @@ def test_a_short_burn_in_is_flagged():
     found = verdict("model.start=3000", "model.cancel_rate=0.05", "run.burn_in=0", "run.events=5e6")
     assert found["burn_in_too_short"] == "true"
     assert "run.burn_in=" in found["reason"]
+
+
+def test_the_advised_burn_in_is_longer_than_the_one_that_was_too_short():
+    obsim.sweep("run.events=1e5", "run.burn_in=1e5", "run.replicates=2", "store=a.zarr")
+    store = xr.load_dataset("a.zarr", engine="zarr")
+    store["mean_volume"][:, 0] *= 1.2
+    [reason] = verdicts(store, xr.DataArray(np.array(obsim.OrderBook()))).reason.values.flat
+    assert "try run.burn_in=2e5" in reason
 
 
 @pytest.mark.parametrize(
