@@ -8,19 +8,19 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration.day import Day
-from analysis.calibration.estimators import Estimate, mean_of_days
+from analysis.calibration.estimators import WithErrors, mean_of_days
 from analysis.calibration.paths import path_statistics, trace_prices
 from obsim_core.order_book import OrderBook
 
 
 class Statistics(NamedTuple):
-    measured: dict[str, Estimate]
+    measured: dict[str, WithErrors]
     spread_law: Any
     increments: dict[int | str, Counter[float]]
     mid_path: Any
 
 
-def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate]) -> Statistics:
+def data_statistics(days: Sequence[Day], estimates: dict[str, WithErrors]) -> Statistics:
     """Each is measured day by day and then averaged, as in the paper."""
     measured = dict(days[0].paths.measured)
     if len(days) > 1:

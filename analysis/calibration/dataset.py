@@ -9,7 +9,7 @@ import xarray as xr
 
 from analysis.calibration.comparison import Statistics
 from analysis.calibration.day import PATH_POINTS, SIZE_EDGES, Day
-from analysis.calibration.estimators import Estimate
+from analysis.calibration.estimators import WithErrors
 from analysis.calibration.paths import HORIZONS, LAGS, STEPS
 from analysis.calibration.variables import COORDINATES, PRICES, SIDES, SOURCES, VARIABLES
 from obsim_core.order_book import KIND_NAMES
@@ -24,15 +24,14 @@ def path_times(days: Sequence[Day]) -> Any:
 def build_dataset(
     days: Sequence[Day],
     labels: Sequence[str],
-    estimates: dict[str, Estimate],
+    estimates: dict[str, WithErrors],
     data: Statistics,
     model: Statistics | None,
 ) -> xr.Dataset:
     """Without a run of the model, its entries are NaN."""
     sources = [data, model] if model else [data]
-    increments = sorted({value for source in sources for value in source.increments["events"]}) or [
-        0.0
-    ]
+    seen = {value for source in sources for value in source.increments["events"]}
+    increments = sorted(seen) or [0.0]
     spreads = max(len(source.spread_law) for source in sources)
     compared = [_compared(source, increments, spreads) for source in sources]
     arrays = _flattened(estimates) | _counts(days)
@@ -70,7 +69,7 @@ def build_dataset(
     )
 
 
-def _flattened(estimates: dict[str, Estimate]) -> dict[str, Any]:
+def _flattened(estimates: dict[str, WithErrors]) -> dict[str, Any]:
     return {
         name + suffix: np.asarray(value, float)
         for name, estimate in estimates.items()

@@ -9,8 +9,8 @@ from analysis.calibration.grid import levels_of
 from analysis.calibration.observation import Observation, States
 from analysis.calibration.paths import PathStatistics, Prices, path_statistics
 from obsim_core.order_book import MARKET, MAX_K
-from obsim_core.variables import WINDOWS as BLOCKS
 
+BLOCKS = 32  # of time in a day; their scatter gives the errors of a single day
 # Eight bins a decade, on whole shares.
 SIZE_EDGES = np.unique(np.ceil(10 ** (np.arange(8 * 16 + 1) / 8) - 1e-9))
 PATH_POINTS = 2049

@@ -18,7 +18,7 @@ import numpy as np
 from analysis.calibration.day import Day, Sums
 from obsim_core.order_book import CANCEL, LIMIT, MARKET
 
-Estimate = tuple[Any, Any]  # values and standard errors
+WithErrors = tuple[Any, Any]  # values and standard errors
 
 
 def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any:
@@ -27,7 +27,7 @@ def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any
     return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
 
 
-def mean_of_days(daily: Any) -> Estimate:
+def mean_of_days(daily: Any) -> WithErrors:
     """Along the first axis, passing over the days that have no value."""
     daily = np.asarray(daily, float)
     days = np.isfinite(daily).sum(axis=0)
@@ -35,7 +35,7 @@ def mean_of_days(daily: Any) -> Estimate:
     return mean, np.sqrt(divide(np.nansum((daily - mean) ** 2, axis=0), days * (days - 1)))
 
 
-def _ratio_of_sums(numerators: Any, denominators: Any) -> Estimate:
+def _ratio_of_sums(numerators: Any, denominators: Any) -> WithErrors:
     """Along the first axis, whose entries are taken as independent."""
     count, total = len(numerators), denominators.sum(axis=0)
     ratio = divide(numerators.sum(axis=0), total)
@@ -43,19 +43,19 @@ def _ratio_of_sums(numerators: Any, denominators: Any) -> Estimate:
     return ratio, divide(np.sqrt(squares * count / (count - 1)), total)
 
 
-def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate]:
+def estimate_flow(days: Sequence[Day]) -> dict[str, WithErrors]:
     """Every `side` axis holds ask, bid and both."""
     sums = Sums(*map(np.concatenate, zip(*(day.sums for day in days), strict=True)))
     orders, area = _with_both(sums.orders, 2), _with_both(sums.depth_area, 1)
     exposure = (sums.seconds[:, None] * [1, 1, 2])[:, :, None]
     K = orders.shape[-1]
 
-    def average(numerators: Any, denominators: Any) -> Estimate:
+    def average(numerators: Any, denominators: Any) -> WithErrors:
         if len(days) > 1:
             return mean_of_days(divide(numerators, denominators))
         return _ratio_of_sums(numerators, denominators)
 
-    def rate(counts: Any, denominators: Any) -> Estimate:
+    def rate(counts: Any, denominators: Any) -> WithErrors:
         value, error = average(counts, denominators)
         if len(days) == 1:  # blocks that all count nothing do not make a rate certain
             counting = np.sqrt(counts.sum(axis=0).clip(1))
@@ -78,7 +78,7 @@ def _with_both(values: Any, axis: int) -> Any:
     return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
 
 
-def _lognormal_fit(sums: Sums) -> dict[str, Estimate]:
+def _lognormal_fit(sums: Sums) -> dict[str, WithErrors]:
     """Maximum likelihood: the mean and the standard deviation of the log sizes."""
     counts = sums.orders.sum(axis=(2, 3))
     v, v_se = _ratio_of_sums(sums.log_sizes, counts)

@@ -25,7 +25,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
 
 
-class Source(NamedTuple):
+class SourceFile(NamedTuple):
     label: str  # as messages name it
     open_raw: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
     named_by_user: bool  # not merely found in a folder or a zip
@@ -53,7 +53,7 @@ class Source(NamedTuple):
         return InputError(f"{self.label}, {unit} {line}: {cause}")
 
 
-def find_sources(paths: Iterable[Path]) -> list[Source]:
+def find_sources(paths: Iterable[Path]) -> list[SourceFile]:
     files: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
         if path.is_dir():
@@ -73,8 +73,8 @@ def _is_hidden(parts: Iterable[str]) -> bool:
     return any(part.startswith(".") or part == "__MACOSX" for part in parts)
 
 
-def _unpack(path: Path, named_by_user: bool) -> list[Source]:
-    whole = Source(str(path), functools.partial(_open_file, path), named_by_user)
+def _unpack(path: Path, named_by_user: bool) -> list[SourceFile]:
+    whole = SourceFile(str(path), functools.partial(_open_file, path), named_by_user)
     with whole.open() as stream:
         if stream.read(4) != b"PK\x03\x04":
             return [whole]
@@ -83,7 +83,7 @@ def _unpack(path: Path, named_by_user: bool) -> list[Source]:
     if "[Content_Types].xml" in members:  # a workbook
         return [whole]
     return [
-        Source(f"{path}/{member}", functools.partial(_open_member, path, member), False)
+        SourceFile(f"{path}/{member}", functools.partial(_open_member, path, member), False)
         for member in members
         if not _is_hidden(PurePosixPath(member).parts)
     ]

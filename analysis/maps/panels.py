@@ -30,7 +30,7 @@ class MapAxis(NamedTuple):
         return self.values is not None and self.values.dtype.kind == "f" and len(self.values) > 1
 
 
-class Panel(NamedTuple):
+class MapPanel(NamedTuple):
     title: str
     points: xr.Dataset
     x: MapAxis
@@ -75,11 +75,11 @@ def map_axis(verdicts: xr.Dataset, dim: str | None) -> MapAxis:
     return MapAxis(dim, title, labels, first if numeric else None)
 
 
-def panels(verdicts: xr.Dataset, x: MapAxis, y: MapAxis) -> Iterator[Panel]:
+def panels(verdicts: xr.Dataset, x: MapAxis, y: MapAxis) -> Iterator[MapPanel]:
     others = [str(dim) for dim in verdicts.dims if dim not in (x.dim, y.dim)]
     for rows in itertools.product(*(range(verdicts.sizes[dim]) for dim in others)):
         points = verdicts.isel(dict(zip(others, rows, strict=True)))
-        yield Panel(describe_fixed(points), points, x, y)
+        yield MapPanel(describe_fixed(points), points, x, y)
 
 
 def describe_fixed(points: xr.Dataset) -> str:
@@ -87,7 +87,7 @@ def describe_fixed(points: xr.Dataset) -> str:
     return ", ".join(f"{name} = {_short(value)}" for name, value in fixed.items())
 
 
-def new_figure(page: list[Panel], panel_inches: float) -> tuple[Figure, list[Axes]]:
+def new_figure(page: list[MapPanel], panel_inches: float) -> tuple[Figure, list[Axes]]:
     """Room for the panels and a legend."""
     columns = 1 if len(page) == 1 else 2 if len(page) in (2, 4) else 3
     rows = math.ceil(len(page) / columns)
@@ -102,7 +102,7 @@ def new_figure(page: list[Panel], panel_inches: float) -> tuple[Figure, list[Axe
     return figure, grid[: len(page)]
 
 
-def label_cells(axes: Axes, panel: Panel) -> None:
+def label_cells(axes: Axes, panel: MapPanel) -> None:
     """Cells are equally wide, whatever their values."""
     columns = axes.get_subplotspec().get_gridspec().ncols  # type: ignore[union-attr]
     label_across(axes, panel.x, room=75 // columns)

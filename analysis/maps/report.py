@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from analysis import page
-from analysis.maps.panels import PANELS_PER_FIGURE, MapAxis, Panel, panels
+from analysis.maps.panels import PANELS_PER_FIGURE, MapAxis, MapPanel, panels
 from analysis.maps.stability import UNSTABLE
 from analysis.maps.stability_map import draw_stability
 from analysis.maps.variance_map import colour_scale, draw_signatures, draw_variance
@@ -98,7 +98,11 @@ def summary(verdicts: xr.Dataset) -> list[str]:
 
 
 def _figures(
-    out: Path, name: str, shown: list[Panel], draw: Callable[[list[Panel]], Figure], caption: str
+    out: Path,
+    name: str,
+    shown: list[MapPanel],
+    draw: Callable[[list[MapPanel]], Figure],
+    caption: str,
 ) -> Iterator[page.Html]:
     for number in range(math.ceil(len(shown) / PANELS_PER_FIGURE)):
         figure = draw(shown[number * PANELS_PER_FIGURE :][:PANELS_PER_FIGURE])

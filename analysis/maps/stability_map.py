@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from analysis.maps.panels import MapAxis, Panel, draw_cells, label_cells, new_figure
+from analysis.maps.panels import MapAxis, MapPanel, draw_cells, label_cells, new_figure
 from analysis.maps.stability import STABLE, UNDECIDED, UNSTABLE
 from analysis.style import ORANGE, SKY
 
@@ -21,7 +21,7 @@ _BOUNDARIES: dict[str, tuple[str, Any]] = {
 }
 
 
-def draw_stability(page: list[Panel]) -> Figure:
+def draw_stability(page: list[MapPanel]) -> Figure:
     figure, grid = new_figure(page, 2.2 if page[0].y.dim else 0.7)
     legend: dict[str, Artist] = {}
     for axes, panel in zip(grid, page, strict=True):
@@ -33,7 +33,7 @@ def draw_stability(page: list[Panel]) -> Figure:
     return figure
 
 
-def _draw_verdicts(axes: Axes, panel: Panel) -> dict[str, Artist]:
+def _draw_verdicts(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     states = np.where(panel.table("runs") > 0, panel.table("stability"), "not run")
     codes = np.vectorize(list(_COLOURS).index)(states)
     colours = ListedColormap(list(_COLOURS.values()))
@@ -47,13 +47,14 @@ def _draw_verdicts(axes: Axes, panel: Panel) -> dict[str, Artist]:
     }
 
 
-def _draw_boundaries(axes: Axes, panel: Panel) -> dict[str, Artist]:
+def _draw_boundaries(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     """Each is the zero of a measure, interpolated between neighbouring cells."""
     (xs, columns), (ys, rows) = _samples(panel.x), _samples(panel.y)
     drawn: dict[str, Artist] = {}
     for name, (label, dashes) in _BOUNDARIES.items():
         values = np.ma.masked_invalid(panel.table(name)[np.ix_(rows, columns)])
         if values.count() and values.min() <= 0 < values.max():
+            # Just above zero, so that a measure of exactly zero counts with the negative ones.
             axes.contour(xs, ys, values, [1e-300], colors="k", linestyles=dashes, linewidths=1.2)
             drawn[label] = Line2D([], [], color="k", linestyle=dashes, linewidth=1.2)
     return drawn
@@ -67,7 +68,7 @@ def _samples(axis: MapAxis) -> tuple[Any, Any]:
     return np.add.outer(cells, [-0.4999, 0.4999]).ravel(), cells.repeat(2)
 
 
-def _draw_marks(axes: Axes, panel: Panel) -> dict[str, Artist]:
+def _draw_marks(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     refuted = (panel.table("paper_condition") == "true") & (panel.table("stability") == UNSTABLE)
     marks = {
         "metastable": ((panel.table("metastable") == "true") & ~refuted, ".", 3),

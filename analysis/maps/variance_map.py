@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from analysis.maps.diffusion import NO, YES
 from analysis.maps.panels import (
-    Panel,
+    MapPanel,
     describe_fixed,
     draw_cells,
     label_across,
@@ -36,7 +36,7 @@ def colour_scale(verdicts: xr.Dataset) -> Normalize | None:
     return kind(0.95 * shown.min(), 1.05 * shown.max())
 
 
-def draw_variance(page: list[Panel], scale: Normalize | None) -> Figure:
+def draw_variance(page: list[MapPanel], scale: Normalize | None) -> Figure:
     figure, grid = new_figure(page, 2.2)
     for axes, panel in zip(grid, page, strict=True):
         answers = panel.table("diffusive")
@@ -57,7 +57,7 @@ def draw_variance(page: list[Panel], scale: Normalize | None) -> Figure:
     return figure
 
 
-def _draw_line(axes: Axes, panel: Panel, sigma2: Any, scale: Normalize | None) -> None:
+def _draw_line(axes: Axes, panel: MapPanel, sigma2: Any, scale: Normalize | None) -> None:
     for cell, answer in enumerate(panel.table("diffusive")[0]):
         if answer in _MASKS:
             axes.axvspan(cell - 0.5, cell + 0.5, color=_MASKS[answer][1], linewidth=0)

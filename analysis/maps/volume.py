@@ -50,8 +50,8 @@ def _correlation_windows(volume: Any, mean_volume: Any) -> float:
     """The integral of the volume's autocorrelation.
 
     It is half the long-run variance of the windows' means, over the variance of the volume itself.
-    So it can be far shorter than a window. The sum stops at the first covariance that is not
-    positive. All runs share one mean, so runs that disagree count as slow.
+    So it can be far shorter than a window. The sum stops at the first covariance that is within
+    its noise. All runs share one mean, so runs that disagree count as slow.
     """
     variance = max(volume.var(), mean_volume.var())
     if variance <= (1e-9 * mean_volume.mean()) ** 2:
@@ -60,7 +60,7 @@ def _correlation_windows(volume: Any, mean_volume: Any) -> float:
     total = (centred**2).sum() / 2
     for lag in range(1, centred.shape[1]):
         product = (centred[:, lag:] * centred[:, :-lag]).sum()
-        if product <= 2 * (centred**2).sum() / math.sqrt(centred.size):  # within its noise
+        if product <= 2 * (centred**2).sum() / math.sqrt(centred.size):
             break
         total += product
     return float(total / centred.size / variance)

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from analysis.paper.exhibit import Exhibit
 from analysis.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
 
-Source = Literal["model", "market", "paper", "theory"]
+CurveSource = Literal["model", "market", "paper", "theory"]
 
 BAND_ERRORS = 2  # bands and bars reach this many standard errors each way
 LEVEL_AXIS = "Distance from the best opposite quote (ticks)"
@@ -22,7 +22,7 @@ _POINT_STYLE: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
 
 class Curve(NamedTuple):
     label: str
-    source: Source
+    source: CurveSource
     x: Any
     y: Any
     error: Any = np.nan

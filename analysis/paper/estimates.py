@@ -12,7 +12,7 @@ from analysis.paper.exhibit import plus_minus
 REPLICATE = "replicate"
 
 
-class Estimate(NamedTuple):
+class Measurement(NamedTuple):
     """`freedom` is the degrees of freedom of `error`. What was solved exactly has no error."""
 
     value: float
@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     freedom: float = math.inf
 
     def margin(self, chance: float) -> float:
-        """The estimate exceeds the truth by more than this with the given chance."""
+        """The value exceeds the truth by more than this with the given chance."""
         return float(stats.t.isf(chance, self.freedom)) * self.error
 
     def __str__(self) -> str:
@@ -33,17 +33,17 @@ def mean_curve(samples: xr.DataArray) -> tuple[Any, Any]:
     return values.mean(axis=0), values.std(axis=0, ddof=1) / math.sqrt(len(values))
 
 
-def mean(samples: Any) -> Estimate:
+def mean(samples: Any) -> Measurement:
     values = np.asarray(samples, float)
-    count = len(values)
-    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(count), count - 1)
+    error = float(values.std(ddof=1)) / math.sqrt(len(values))
+    return Measurement(float(values.mean()), error, len(values) - 1)
 
 
-def ratio(numerators: Any, denominators: Any) -> Estimate:
+def ratio(numerators: Any, denominators: Any) -> Measurement:
     """The ratio of two means, from a pair of numbers for each run. A pair may be correlated."""
     top, bottom = np.asarray(numerators, float), np.asarray(denominators, float)
     if not bottom.mean() > 0:
-        return Estimate(math.nan, math.nan)
+        return Measurement(math.nan, math.nan)
     value = float(top.mean() / bottom.mean())
     return mean((top - value * bottom) / bottom.mean())._replace(value=value)
 

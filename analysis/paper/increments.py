@@ -9,9 +9,9 @@ from scipy import stats
 
 from analysis.calibration.paths import EVENT_HORIZON
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
-from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean, mean_curve
+from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
-from analysis.paper.market import MIN_INCREMENTS, Market
+from analysis.paper.market import INCREMENTS_TO_DRAW, Market
 
 _PROBABILITIES = stats.norm.cdf(np.linspace(-3, 3, 61))
 _BINS_PER_DEVIATION = 3
@@ -25,7 +25,7 @@ def qq_plot(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         int(h)
         for h in counts["horizon"]
         if 2 * h <= seconds.min()
-        and MIN_INCREMENTS * h <= seconds.sum()
+        and INCREMENTS_TO_DRAW * h <= seconds.sum()
         and _moments(counts.sel(horizon=h))[1] > 0
     ]
     if not horizons:
@@ -46,7 +46,7 @@ def qq_plot(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         f"Quantiles of the mid-price's change over h seconds, from {describe_runs(summaries)}. "
         "They are measured from the median, in standard deviations (s.d.), so a normal law follows "
         "the diagonal. Steps come from the price grid. A curve goes only as far into the tails as "
-        f"its sample reaches, and needs {MIN_INCREMENTS} separate increments."
+        f"its sample reaches, and needs {INCREMENTS_TO_DRAW} separate increments."
         + subject.about_market("any measured quantiles")
     )
 
@@ -114,11 +114,9 @@ def _model_quantiles(counts: xr.DataArray, separate_increments: float) -> Curve:
 
 
 def _market_quantiles(market: Market, horizon: int) -> Curve | None:
-    data, separate = (
-        market.data.sel(horizon=horizon),
-        market.days * market.seconds_per_day / horizon,
-    )
-    if separate < MIN_INCREMENTS or not data["increment_std"] > 0:
+    data = market.data.sel(horizon=horizon)
+    separate = market.days * market.seconds_per_day / horizon
+    if separate < INCREMENTS_TO_DRAW or not data["increment_std"] > 0:
         return None
     quantiles, p = data["increment_quantile"], data["probability"].to_numpy()
     scaled = (quantiles - quantiles.sel(probability=0.5)) / data["increment_std"]
@@ -137,7 +135,7 @@ def _moments(counts: xr.DataArray) -> tuple[float, float]:
     return centre, math.sqrt((counts * (values - centre) ** 2).sum() / total)
 
 
-def _kurtosis_of_runs(counts: xr.DataArray) -> Estimate:
+def _kurtosis_of_runs(counts: xr.DataArray) -> Measurement:
     """By the jackknife. The mean of the runs' own values would be too low, if they are short."""
     runs, total = counts.transpose(REPLICATE, ...), counts.sum(REPLICATE)
     without_each = np.array([_excess_kurtosis(total - run) for run in runs])

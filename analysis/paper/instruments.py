@@ -9,14 +9,14 @@ import xarray as xr
 from analysis.calibration.regression import FEW_INSTRUMENTS, cross_section, fit_table
 from analysis.paper import published
 from analysis.paper.book_shape import widest_spread
-from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Source
+from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, CurveSource
 from analysis.paper.exhibit import Exhibit, LeftOut, plus_minus
-from analysis.paper.market import MIN_INCREMENTS, Market
+from analysis.paper.market import INCREMENTS_TO_DRAW, Market
 from analysis.style import literal
 from obsim_core.errors import InputError
 
 _MOST_ROWS = 8
-_SOURCES: dict[str, Source] = {"model": "model", "data": "market"}
+_SOURCES: dict[str, CurveSource] = {"model": "model", "data": "market"}
 
 
 def fitted_section(calibrations: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -122,7 +122,7 @@ def instrument_curves(calibrations: Mapping[str, xr.Dataset]) -> Exhibit:
 
 def _draw_row(canvas: Canvas, market: Market) -> None:
     both = market.statistics.sel(side="both", price="mid")
-    both = both.sel(lag=slice(1, market.seconds_per_day / MIN_INCREMENTS))
+    both = both.sel(lag=slice(1, market.seconds_per_day / INCREMENTS_TO_DRAW))
     for title, x, y, x_label, y_label in (
         ("depth", "level", "mean_depth", "Level (ticks)", "Mean depth (shares)"),
         ("spread", "spread", "spread_law", "Spread (ticks)", "Share of time"),

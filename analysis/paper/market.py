@@ -7,7 +7,7 @@ import xarray as xr
 
 from obsim_core.order_book import SIDE_NAMES
 
-MIN_INCREMENTS = 32  # a lag that fits fewer times into a run or a day is not drawn
+INCREMENTS_TO_DRAW = 32  # a lag that fits fewer times into a run or a day is not drawn
 
 
 class Market(NamedTuple):

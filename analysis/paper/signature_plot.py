@@ -8,7 +8,7 @@ import xarray as xr
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean, mean_curve, ratio
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
-from analysis.paper.market import MIN_INCREMENTS
+from analysis.paper.market import INCREMENTS_TO_DRAW
 from analysis.style import BLUE, GREEN, ORANGE, VERMILION
 
 _PRICES = {"mid": "mid-price", "trade": "trade price"}
@@ -62,7 +62,7 @@ def _model_curves(signatures: xr.DataArray, length: float) -> StyledCurves:
 
 
 def _market_curves(label: str, data: xr.Dataset, variable: str, length: float) -> StyledCurves:
-    kept = data.sel(lag=slice(1, length / MIN_INCREMENTS))
+    kept = data.sel(lag=slice(1, length / INCREMENTS_TO_DRAW))
     curves = []
     for price, name in _PRICES.items():
         values = (kept[each].sel(price=price) for each in (variable, f"{variable}_se"))

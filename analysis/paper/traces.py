@@ -18,7 +18,7 @@ from analysis.paper.estimates import REPLICATE
 from obsim_core import signature
 
 SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
-PATH_POINTS = 16_385
+_PATH_POINTS = 16_385
 _QUOTES = ("ask", "bid", "mid")
 
 
@@ -27,7 +27,7 @@ def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
     quotes = *paths.trace_quotes(trace), prices.mids
     measured, increments = paths.path_statistics(prices)
     signs = prices.trade_signs
-    path_times = np.linspace(0, prices.seconds, PATH_POINTS)
+    path_times = np.linspace(0, prices.seconds, _PATH_POINTS)
     summary = xr.Dataset(
         {
             "duration": prices.seconds,

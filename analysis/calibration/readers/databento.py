@@ -14,7 +14,7 @@ from analysis.calibration.readers.by_order import OrderReplay
 from analysis.calibration.readers.by_price import replay_levels
 from analysis.calibration.readers.records import DAY, Symbols
 from analysis.calibration.readers.snapshots import DISORDER, BadSnapshot
-from analysis.calibration.sources import Source
+from analysis.calibration.sources import SourceFile
 from analysis.calibration.tape import UNLIMITED, Book, Tape
 from analysis.calibration.text.table import Rows, TextTable
 from obsim_core.errors import InputError
@@ -23,7 +23,7 @@ from obsim_core.order_book import ASK, BID
 _LISTED = 40
 
 
-class Key(NamedTuple):
+class BookKey(NamedTuple):
     """One book. Some venues hand out their ids afresh each day, so the symbol is part of it."""
 
     symbol: str
@@ -38,18 +38,18 @@ class Key(NamedTuple):
 
 
 class DatabentoFile:
-    def __init__(self, file: TextTable | Source, options: Options) -> None:
+    def __init__(self, file: TextTable | SourceFile, options: Options) -> None:
         self.file, self.options = file, options
-        self.source = file if isinstance(file, Source) else file.layout.source
-        self.unit = "record" if isinstance(file, Source) else "line"
+        self.source = file if isinstance(file, SourceFile) else file.layout.source
+        self.unit = "record" if isinstance(file, SourceFile) else "line"
         self.counts: Counter[str] = Counter()
-        self.books: dict[Key, str | None] = {}  # all met so far, with the name of those chosen
-        self.replays: dict[Key, OrderReplay] = {}
+        self.books: dict[BookKey, str | None] = {}  # all met so far, with the name of those chosen
+        self.replays: dict[BookKey, OrderReplay] = {}
 
     def tapes(self) -> Iterator[Tape]:
         """A tape per chosen instrument and day. Only a day's records are held at a time."""
-        pending: dict[Key, list[Rows]] = {}
-        days: dict[Key, int] = {}  # of the pending records, once one of them has a time
+        pending: dict[BookKey, list[Rows]] = {}
+        days: dict[BookKey, int] = {}  # of the pending records, once one of them has a time
         traded: set[str | None] = set()
         for key, rows in self._chosen_rows():
             # Snapshots carry no time of their own, so they never start a day.
@@ -80,17 +80,17 @@ class DatabentoFile:
         ]
 
     def _blocks(self) -> Iterator[tuple[Rows, Symbols]]:
-        if isinstance(self.file, Source):
+        if isinstance(self.file, SourceFile):
             return records.dbn_records(self.file)
         return records.csv_records(self.file, self.counts)
 
-    def _chosen_rows(self) -> Iterator[tuple[Key, Rows]]:
-        latest: dict[Key, int] = {}
+    def _chosen_rows(self) -> Iterator[tuple[BookKey, Rows]]:
+        latest: dict[BookKey, int] = {}
         must_choose = False  # then the rest is read only to list the instruments
         for rows, symbols in self._blocks():
             codes = rows["instrument_id"] << 16 | rows["publisher_id"]
             for code, count in tally(codes).items():
-                key = Key(symbols.get(code >> 16) or str(code >> 16), code >> 16, code & 0xFFFF)
+                key = BookKey(symbols.get(code >> 16) or str(code >> 16), code >> 16, code & 0xFFFF)
                 if key not in self.books:
                     self.books[key] = self._name(key)
                     must_choose = must_choose or any(self._clash(key, other) for other in latest)
@@ -109,14 +109,14 @@ class DatabentoFile:
         if not self.books:
             raise InputError(f"{self.source.label}: holds no records.")
 
-    def _name(self, key: Key) -> str | None:
+    def _name(self, key: BookKey) -> str | None:
         """The name under which a book is calibrated, or None if the user chose others."""
         wanted = {text.casefold() for text in self.options.instrument}
         if wanted.intersection(key.spellings[2:]):
             return f"{key.symbol}@{key.publisher}"
         return key.symbol if not wanted or wanted.intersection(key.spellings) else None
 
-    def _clash(self, key: Key, chosen: Key) -> bool:
+    def _clash(self, key: BookKey, chosen: BookKey) -> bool:
         """Whether the user has yet to say which of two books is meant."""
         if self.books[key] == self.books[chosen]:
             return key.publisher != chosen.publisher
@@ -151,7 +151,7 @@ class DatabentoFile:
         local = pd.to_datetime(stamps, unit="ns", utc=True).tz_convert(self.options.timezone)
         return local.tz_localize(None).to_numpy().view(np.int64)
 
-    def _tape(self, key: Key, blocks: list[Rows], day: int) -> Tape:
+    def _tape(self, key: BookKey, blocks: list[Rows], day: int) -> Tape:
         rows = {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}
         counts, self.counts = self.counts, Counter()
         timed = rows["flags"] & records.SNAPSHOT == 0

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from analysis.calibration.readers.records import databento_table
-from analysis.calibration.sources import Source
+from analysis.calibration.sources import SourceFile
 from analysis.calibration.text import cells
 from analysis.calibration.text.layout import HEAD_BYTES, Layout, detect_layout
 from analysis.calibration.text.table import TextTable
@@ -52,11 +52,11 @@ _OTHER_FORMATS = {
 
 class Recognised(NamedTuple):
     role: str
-    source: Source
+    source: SourceFile
     table: TextTable | None  # None for DBN
 
 
-def recognise(source: Source) -> Recognised | str:
+def recognise(source: SourceFile) -> Recognised | str:
     """What the file is, or why it is not tick data."""
     with source.open() as stream:
         head = stream.read(HEAD_BYTES)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from analysis.calibration.options import SECONDS_PER_DAY
-from analysis.calibration.sources import Source
+from analysis.calibration.sources import SourceFile
 from analysis.calibration.tape import PRICE_SCALE
 from analysis.calibration.text import cells
 from analysis.calibration.text.layout import Layout, plain_name
@@ -110,7 +110,7 @@ def _price_scale(prices: Any) -> int | None:
     return 1 if is_fixed else PRICE_SCALE
 
 
-def dbn_records(source: Source) -> Iterator[tuple[Rows, Symbols]]:
+def dbn_records(source: SourceFile) -> Iterator[tuple[Rows, Symbols]]:
     try:
         import databento_dbn as dbn
     except ImportError:
@@ -151,7 +151,7 @@ def dbn_records(source: Source) -> Iterator[tuple[Rows, Symbols]]:
                 yield part, symbols_on(day)
 
 
-def _read_metadata(dbn: Any, source: Source, stream: IO[bytes]) -> Any:
+def _read_metadata(dbn: Any, source: SourceFile, stream: IO[bytes]) -> Any:
     prelude = stream.read(8)
     try:
         return dbn.Metadata.decode(prelude + stream.read(int.from_bytes(prelude[4:], "little")))

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from analysis.calibration.sources import Source
+from analysis.calibration.sources import SourceFile
 from obsim_core.text import detect_encoding
 
 HEAD_BYTES = 1 << 17
@@ -15,7 +15,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+\u2212']?[.,]?\d[\d.,:+\-/ TZEeAPM'\u2019\xa
 
 
 class Layout(NamedTuple):
-    source: Source
+    source: SourceFile
     encoding: str
     delimiter: str
     decimal_mark: str | None  # None if no number in the sample settles it
@@ -47,7 +47,7 @@ def filled_width(cells: list[str]) -> int:
     return width
 
 
-def detect_layout(source: Source, head: bytes) -> Layout | None:
+def detect_layout(source: SourceFile, head: bytes) -> Layout | None:
     """None if the file does not start like a table of numbers."""
     encoding = detect_encoding(head)
     lines = re.split("\r\n|\n|\r", head.decode(encoding, errors="replace"))

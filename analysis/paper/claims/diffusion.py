@@ -77,20 +77,20 @@ def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Cla
 
 
 def clock_claims(
-    level_book: OrderBook, level: xr.Dataset, drifting_book: OrderBook, drifting: xr.Dataset
+    symmetric_book: OrderBook, symmetric: xr.Dataset, drifting_book: OrderBook, drifting: xr.Dataset
 ) -> list[Claim]:
     """Physical time against event time under constant cancellation, without and with a drift."""
     relation = (
         "With constant cancellation, sigma² per second is the total rate times sigma² per event"
     )
-    rate = drifting_book.fixed_rate
+    symmetric_rate, rate = symmetric_book.fixed_rate, drifting_book.fixed_rate
     drift_event = drifting["drift_time"] / drifting["event_rate"]
     return [
         Claim(
             "clocks_symmetric",
             f"{relation}: a symmetric book.",
-            equal(ratio(per_second(level), level_book.fixed_rate * per_event(level)), 1),
-            f"The left side over the right, {_about(level_book, level)}.",
+            equal(ratio(per_second(symmetric), symmetric_rate * per_event(symmetric)), 1),
+            f"The left side over the right, {_about(symmetric_book, symmetric)}.",
         ),
         Claim(
             "clocks_drifting",
@@ -102,10 +102,7 @@ def clock_claims(
         Claim(
             "clocks_corrected",
             "Corrected: add the squared drift per event to sigma² per event.",
-            equal(
-                ratio(per_second(drifting), rate * (per_event(drifting) + drift_event**2)),
-                1,
-            ),
+            equal(ratio(per_second(drifting), rate * (per_event(drifting) + drift_event**2)), 1),
             "The same ratio in the same runs, after the correction.",
         ),
     ]

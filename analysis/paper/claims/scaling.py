@@ -15,7 +15,7 @@ import xarray as xr
 
 from analysis.paper.canvas import Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, Claim, near
-from analysis.paper.estimates import REPLICATE, Estimate, describe_runs, mean_curve
+from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit
 
 RATES = ("market_rate", "limit_rate", "cancel_rate")
@@ -66,11 +66,11 @@ def scaling_quantities(runs: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(quantities, attrs=runs.attrs).transpose(*RATES, REPLICATE)
 
 
-def fit_exponents(samples: xr.DataArray) -> list[Estimate]:
+def fit_exponents(samples: xr.DataArray) -> list[Measurement]:
     """Least squares on the logarithms. The errors are those of the runs, not the fit's misfit."""
     value, error = (values.ravel() for values in mean_curve(samples))
     if not (value > 0).all():
-        return [Estimate(math.nan, math.nan)] * len(RATES)
+        return [Measurement(math.nan, math.nan)] * len(RATES)
     design = np.column_stack([np.ones(len(value)), *np.log(_grid_rates(samples))])
     fits = []
     for weights in np.linalg.pinv(design)[1:]:
@@ -78,7 +78,8 @@ def fit_exponents(samples: xr.DataArray) -> list[Estimate]:
         # Satterthwaite's degrees of freedom, for a sum of estimated variances.
         terms = variances.sum() ** 2 / (variances**2).sum() if variances.any() else math.inf
         freedom = terms * (samples.sizes[REPLICATE] - 1)
-        fits.append(Estimate(float(weights @ np.log(value)), math.sqrt(variances.sum()), freedom))
+        exponent = float(weights @ np.log(value))
+        fits.append(Measurement(exponent, math.sqrt(variances.sum()), freedom))
     return fits
 
 
@@ -136,7 +137,7 @@ def scaling_figure(quantities: xr.Dataset) -> Exhibit:
     )
 
 
-def _claim(key: str, statement: str, fits: list[Estimate], claimed: tuple[float, ...]) -> Claim:
+def _claim(key: str, statement: str, fits: list[Measurement], claimed: tuple[float, ...]) -> Claim:
     """The worst of the three exponents speaks for the relation."""
     tests = {
         letter: near(fit, exponent, _EXPONENT_TOLERANCE)
@@ -145,9 +146,8 @@ def _claim(key: str, statement: str, fits: list[Estimate], claimed: tuple[float,
 
     def badness(letter: str) -> tuple[int, float]:
         test = tests[letter]
-        return (HOLDS, UNDECIDED, FAILS).index(test.verdict), abs(
-            test.measured.value - test.claimed
-        )
+        miss = abs(test.measured.value - test.claimed)
+        return (HOLDS, UNDECIDED, FAILS).index(test.verdict), miss
 
     worst = max(tests, key=badness)
     fitted = ", ".join(f"{letter} {test.measured}" for letter, test in tests.items())
