@@ -6,8 +6,8 @@ from html import escape
 from pathlib import Path
 from typing import NewType
 
-from analysis.tables import refuse_file_as_folder, written_whole
 from obsim_core.errors import InputError
+from obsim_core.folders import writable_parent, written_whole
 
 Html = NewType("Html", str)
 
@@ -41,7 +41,7 @@ _LONG_CELL = 30
 
 def check_folder(folder: Path) -> None:
     """Drawing again over an earlier page is fine; over somebody else's page it is not."""
-    refuse_file_as_folder(folder)
+    writable_parent(folder, "--out ")
     page = folder / PAGE_FILE
     if page.exists() and _MARK.encode() not in page.read_bytes()[:500]:
         raise InputError(f"--out {folder}: {page} was not made by obsim. Give another folder.")

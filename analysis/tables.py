@@ -1,15 +1,12 @@
 """Datasets as files: CSV, Parquet and netCDF."""
 
-import contextlib
-import os
-from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from obsim_core.errors import InputError
-from obsim_core.text import spreadsheet_safe
+from obsim_core.folders import written_whole
 
 _SUFFIXES = (".csv", ".parquet", ".nc")
 
@@ -19,12 +16,6 @@ def check_target(file: Path, overwrite: bool) -> None:
         raise InputError(f"{file}: the name must end in one of {', '.join(_SUFFIXES)}.")
     if file.is_dir() or (file.exists() and not overwrite):
         raise InputError(f"{file} exists. Give another name, or replace it with --overwrite.")
-
-
-def refuse_file_as_folder(folder: Path) -> None:
-    blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not blocker.is_dir():
-        raise InputError(f"--out {folder}: {blocker} is a file. Give a folder.")
 
 
 def write_dataset(dataset: xr.Dataset, file: Path, dims: tuple[str, ...]) -> None:
@@ -59,16 +50,10 @@ def write_csv(table: pd.DataFrame, file: Path) -> None:
         safe.to_csv(partial, index=False, lineterminator="\n")
 
 
-@contextlib.contextmanager
-def written_whole(file: Path) -> Iterator[Path]:
-    """A name to write to. It becomes `file` only if the block succeeds."""
-    file.parent.mkdir(parents=True, exist_ok=True)
-    partial = file.with_name(f".{os.getpid()}.{file.name}")
-    try:
-        yield partial
-        partial.replace(file)
-    finally:
-        partial.unlink(missing_ok=True)
+def spreadsheet_safe(text: str) -> str:
+    """Text for a CSV cell, with an apostrophe before what a spreadsheet would run as a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text
 
 
 def _with_plain_strings(dataset: xr.Dataset) -> xr.Dataset:

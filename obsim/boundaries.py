@@ -4,10 +4,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from analysis.tables import to_table, write_csv, written_whole
+from analysis.tables import to_table, write_csv
 from obsim.stores import PathLike
 from obsim_core.errors import InputError
-from obsim_core.folders import writable_parent
+from obsim_core.folders import writable_parent, written_whole
 from sweeps.boundary import DEFAULTS, find_boundary
 from sweeps.config.request import load_request
 

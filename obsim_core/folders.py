@@ -1,6 +1,8 @@
-"""The check that results have somewhere to go, made before the work that produces them."""
+"""Where results go: a folder checked before the work, and files that appear whole or not at all."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from obsim_core.errors import InputError
@@ -14,3 +16,15 @@ def writable_parent(folder: Path, option: str) -> Path:
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{option}{folder}: {nearest} is not writable. Give another path.")
     return nearest
+
+
+@contextlib.contextmanager
+def written_whole(file: Path) -> Iterator[Path]:
+    """A name to write to. It becomes `file` only if the block succeeds."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    partial = file.with_name(f".{os.getpid()}.{file.name}")
+    try:
+        yield partial
+        partial.replace(file)
+    finally:
+        partial.unlink(missing_ok=True)

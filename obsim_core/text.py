@@ -26,9 +26,3 @@ def detect_encoding(head: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
-
-
-def spreadsheet_safe(text: str) -> str:
-    """Text for a CSV cell, with an apostrophe before what a spreadsheet would run as a formula."""
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if is_formula else text

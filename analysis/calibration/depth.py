@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.calibration.tape import ABSENT, Book
+from analysis.calibration.tape import ABSENT, BookChanges
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.order_book import ASK
 
 
-def depth_areas(book: Book, seconds: float, tick: int, blocks: int, levels: int) -> Any:
+def depth_areas(book: BookChanges, seconds: float, tick: int, blocks: int, levels: int) -> Any:
     """Share-seconds by (block of time, side, level)."""
     areas = np.zeros((blocks, 2, levels))
     _integrate(

@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.calibration.hours import Hours, trading_hours
 from analysis.calibration.options import Options, clock_text
-from analysis.calibration.tape import ABSENT, Book, Tape
+from analysis.calibration.tape import ABSENT, BookChanges, Tape
 from obsim_core.order_book import ASK, BID, MARKET
 
 _UNBOUNDED = np.iinfo(np.int64).max
@@ -45,7 +45,7 @@ class Observation(NamedTuple):
     seconds: float
     events: Events
     states: States
-    book: Book  # its `time` is the running sum of the states' seconds
+    book: BookChanges  # its `time` is the running sum of the states' seconds
 
 
 class Account(NamedTuple):
@@ -102,7 +102,7 @@ def observe(tape: Tape, options: Options) -> tuple[Observation | None, Account]:
     ), account
 
 
-def _states(book: Book, changes: Any, clock: Any, seconds: Any) -> States:
+def _states(book: BookChanges, changes: Any, clock: Any, seconds: Any) -> States:
     ask, bid = book.prices[book.best.take(changes, axis=1)]
     horizon = book.horizon.take(changes, axis=1)
     reach = np.stack([book.prices[horizon[ASK]] - bid, ask - book.prices[horizon[BID]]])

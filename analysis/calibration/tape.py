@@ -29,7 +29,7 @@ class Orders(NamedTuple):
     changes_before: Any  # how many of the book's changes came before the order
 
 
-class Book(NamedTuple):
+class BookChanges(NamedTuple):
     """Every change of a visible queue, and the quotes after it. A rank indexes `prices`."""
 
     prices: Any
@@ -52,7 +52,7 @@ class Tape:
     format: str
     files: list[str]
     orders: Orders
-    book: Book
+    book: BookChanges
     span: tuple[float, float]  # the first and the last record
     counts: Counter[str]  # of what was read, by its use
     levels: int = UNLIMITED  # occupied prices that the file shows on a side
@@ -62,11 +62,13 @@ class Tape:
     cautions: list[str] = field(default_factory=list)
 
 
-def build_book(time: Any, side: Any, price: Any, shares: Any, levels: int = UNLIMITED) -> Book:
+def build_book(
+    time: Any, side: Any, price: Any, shares: Any, levels: int = UNLIMITED
+) -> BookChanges:
     rank, prices = pd.factorize(price, sort=True)
     rank = rank.astype(np.int32)
     best, horizon = _replay_quotes(side, rank, shares, len(prices), levels)
-    return Book(prices, time, side, rank, shares, best, horizon)
+    return BookChanges(prices, time, side, rank, shares, best, horizon)
 
 
 @jit

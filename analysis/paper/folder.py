@@ -18,8 +18,9 @@ from analysis import page
 from analysis.paper.contents import SECTIONS, TITLES
 from analysis.paper.exhibit import Exhibit, LeftOut
 from analysis.style import save_figure
-from analysis.tables import write_csv, written_whole
+from analysis.tables import write_csv
 from obsim_core.errors import InputError
+from obsim_core.folders import written_whole
 
 _RECORD_FILE, _LOCK_FILE = ".figures.json", ".figures.lock"
 _SUFFIXES = (".pdf", ".png", ".csv")

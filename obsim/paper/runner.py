@@ -16,8 +16,8 @@ import xarray as xr
 import obsim
 from analysis.netcdf import read_netcdf
 from analysis.paper.traces import SUMMARY_VERSION, join_summaries
-from analysis.tables import written_whole
 from obsim_core.families import Model
+from obsim_core.folders import written_whole
 from obsim_core.market_maker import MarketMaker
 from obsim_core.runs import STREAM_VERSION
 from obsim_core.variables import DONE

@@ -107,7 +107,7 @@ def test_a_kill_between_two_renames(first, rename):
         pytest.param("local", signal.SIGTERM, marks=pytest.mark.slow),
         pytest.param("ray", signal.SIGINT, marks=pytest.mark.slow),
         pytest.param("ray", signal.SIGTERM, marks=pytest.mark.slow),
-        ("ray", signal.SIGKILL),
+        pytest.param("ray", signal.SIGKILL, marks=pytest.mark.slow),
     ],
 )
 def test_a_stopped_sweep_leaves_its_runs_and_nothing_else(engine, stop):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.calibration.readers import records
-from analysis.calibration.tape import Book, Orders, build_book
+from analysis.calibration.tape import BookChanges, Orders, build_book
 from analysis.calibration.text.table import Rows
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.order_book import CANCEL, LIMIT, MARKET
@@ -42,7 +42,7 @@ class OrderReplay:
     def __init__(self) -> None:
         self._resting: Rows = {name: np.zeros(0, np.int8) for name in _COLUMNS}
 
-    def replay(self, rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, Book]:
+    def replay(self, rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, BookChanges]:
         time = np.append(np.full(len(self._resting["size"]), -np.inf), time)
         *columns, ids = (np.concatenate([self._resting[name], rows[name]]) for name in _COLUMNS)
         slots, ids = pd.factorize(ids)

@@ -11,13 +11,13 @@ import numpy as np
 
 from analysis.calibration.readers import records
 from analysis.calibration.readers.snapshots import SnapshotDiffer
-from analysis.calibration.tape import Book, Orders, build_book
+from analysis.calibration.tape import BookChanges, Orders, build_book
 from analysis.calibration.text.table import Rows
 from obsim_core.kernel.compile import jit
 from obsim_core.order_book import ASK, CANCEL, LIMIT, MARKET
 
 
-def replay_levels(rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, Book]:
+def replay_levels(rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, BookChanges]:
     snapshots = np.stack([rows.pop(name) for name in records.LEVEL_COLUMNS])
     snapshots = snapshots.reshape(records.LEVELS, 2, 2, -1)
     snapshots[:, :, 1][snapshots[:, :, 0] == records.NO_PRICE] = 0

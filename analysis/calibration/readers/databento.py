@@ -15,7 +15,7 @@ from analysis.calibration.readers.by_price import replay_levels
 from analysis.calibration.readers.records import DAY, Symbols
 from analysis.calibration.readers.snapshots import DISORDER, BadSnapshot
 from analysis.calibration.sources import SourceFile
-from analysis.calibration.tape import UNLIMITED, Book, Tape
+from analysis.calibration.tape import UNLIMITED, BookChanges, Tape
 from analysis.calibration.text.table import Rows, TextTable
 from obsim_core.errors import InputError
 from obsim_core.order_book import ASK, BID
@@ -194,7 +194,7 @@ def listing(names: list[str]) -> str:
     return ", ".join(names[:_LISTED]) + more
 
 
-def _call_phases(rows: Rows, time: Any, book: Book) -> list[tuple[float, float]]:
+def _call_phases(rows: Rows, time: Any, book: BookChanges) -> list[tuple[float, float]]:
     """Orders gather without trading from the last trade before an auction to the auction itself.
 
     An auction is a trade with no aggressor in a crossed book. A day that ends with a lasting

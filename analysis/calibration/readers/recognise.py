@@ -6,7 +6,7 @@ from typing import NamedTuple
 from analysis.calibration.readers.records import databento_table
 from analysis.calibration.sources import SourceFile
 from analysis.calibration.text import cells
-from analysis.calibration.text.layout import HEAD_BYTES, Layout, detect_layout
+from analysis.calibration.text.layout import HEAD_BYTES, TextLayout, detect_layout
 from analysis.calibration.text.table import TextTable
 from obsim_core.order_book import ASK, BID
 
@@ -93,12 +93,12 @@ def recognise(source: SourceFile) -> Recognised | str:
     return Recognised(role, source, TextTable(layout, columns))
 
 
-def _positions(layout: Layout, pattern: str) -> list[int]:
+def _positions(layout: TextLayout, pattern: str) -> list[int]:
     header = layout.header[: layout.width]
     return [at for at, name in enumerate(header) if re.fullmatch(pattern, name)]
 
 
-def _by_header(layout: Layout) -> tuple[str, list[int]] | None:
+def _by_header(layout: TextLayout) -> tuple[str, list[int]] | None:
     for role, columns in _TABLES.items():
         found = [_positions(layout, pattern) for pattern, _ in columns.values()]
         # A time, a price and a size are also part of the wider tables.
@@ -113,11 +113,11 @@ def _by_header(layout: Layout) -> tuple[str, list[int]] | None:
     return None
 
 
-def _is_no_wider_table(layout: Layout) -> bool:
+def _is_no_wider_table(layout: TextLayout) -> bool:
     return layout.width <= 4 or bool(_positions(layout, "last|lastprice"))
 
 
-def _by_position(layout: Layout) -> tuple[str, list[int]] | None:
+def _by_position(layout: TextLayout) -> tuple[str, list[int]] | None:
     has_index = bool(layout.header) and layout.header[0] in ("", "unnamed0", "index")
     has_index |= not any(row[0] for row in layout.sample)
     positions = list(range(has_index, layout.width))

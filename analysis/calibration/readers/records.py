@@ -13,7 +13,7 @@ from analysis.calibration.options import SECONDS_PER_DAY
 from analysis.calibration.sources import SourceFile
 from analysis.calibration.tape import PRICE_SCALE
 from analysis.calibration.text import cells
-from analysis.calibration.text.layout import Layout, plain_name
+from analysis.calibration.text.layout import TextLayout, plain_name
 from analysis.calibration.text.table import BLOCK_BYTES, Rows, TextTable
 from obsim_core.errors import InputError
 from obsim_core.order_book import ASK, BID
@@ -50,7 +50,7 @@ _SMALLEST_FIXED_PRICE = 10**6  # a thousandth; no market quotes a million in who
 Symbols = dict[int, str]  # by instrument id, on one UTC date
 
 
-def databento_table(layout: Layout) -> TextTable:
+def databento_table(layout: TextLayout) -> TextTable:
     position = {name: index for index, name in enumerate(layout.header)}
     wanted = _COMMON | (_BY_ORDER if "orderid" in position else _BY_PRICE)
     if missing := [name for name in wanted if plain_name(name) not in position]:

@@ -14,7 +14,7 @@ _DELIMITERS = ",;\t| "
 _STARTS_AS_NUMBER = re.compile(r"[-+\u2212']?[.,]?\d[\d.,:+\-/ TZEeAPM'\u2019\xa0\u202f]*")
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     source: SourceFile
     encoding: str
     delimiter: str
@@ -47,7 +47,7 @@ def filled_width(cells: list[str]) -> int:
     return width
 
 
-def detect_layout(source: SourceFile, head: bytes) -> Layout | None:
+def detect_layout(source: SourceFile, head: bytes) -> TextLayout | None:
     """None if the file does not start like a table of numbers."""
     encoding = detect_encoding(head)
     lines = re.split("\r\n|\n|\r", head.decode(encoding, errors="replace"))
@@ -80,7 +80,7 @@ def detect_layout(source: SourceFile, head: bytes) -> Layout | None:
     header = max(reversed(above), key=_header_rank, default=[])
     width = max(width, min(fields, filled_width(header)))
     mark = _decimal_mark(sample, delimiter)
-    return Layout(source, encoding, delimiter, mark, first + 1, header, sample, fields, width)
+    return TextLayout(source, encoding, delimiter, mark, first + 1, header, sample, fields, width)
 
 
 def _header_rank(names: list[str]) -> tuple[int, int]:

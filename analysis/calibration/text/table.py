@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from analysis.calibration.text.cells import BadCell, CellType
-from analysis.calibration.text.layout import Layout, filled_width, plain_name, split_line
+from analysis.calibration.text.layout import TextLayout, filled_width, plain_name, split_line
 
 BLOCK_BYTES = 1 << 22
 Columns = Mapping[str, tuple[int, CellType]]  # by name: position in the row, and type
@@ -23,7 +23,7 @@ Rows = dict[str, Any]  # an array per column, and "line"
 
 
 class TextTable(NamedTuple):
-    layout: Layout
+    layout: TextLayout
     columns: Columns
 
     def read(self, counts: Counter[str]) -> Rows:
@@ -121,14 +121,14 @@ def _whole_lines(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         yield rest
 
 
-def require_rows(layout: Layout, rows: Rows, good: Any, column: str, cause: str) -> None:
+def require_rows(layout: TextLayout, rows: Rows, good: Any, column: str, cause: str) -> None:
     """Refuse the first row that is not `good`, quoting its value in one column."""
     if not good.all():
         row = int(good.argmin())
         raise layout.source.error(rows["line"][row], f"{column} {rows[column][row]:.15g} {cause}")
 
 
-def require_time_order(layout: Layout, rows: Rows) -> None:
+def require_time_order(layout: TextLayout, rows: Rows) -> None:
     ordered = np.diff(rows["time"], prepend=0) >= 0
     cause = "is earlier than the row before: the file is out of order, or holds several days."
     require_rows(layout, rows, ordered, "time", cause)
