@@ -29,6 +29,7 @@ def only_panel():
     return draw_stability(list(panels(verdicts, *choose_axes(verdicts, None, None))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grid", "points", "figures"),
     [

@@ -19,6 +19,7 @@ def exact_critical_rates():
     return xr.Dataset({"critical_limit_rate": xr.concat(rates, "K").assign_coords(K=[1, 2])})
 
 
+@pytest.mark.slow
 def test_the_five_critical_rates():
     findings = list(validation.known_boundaries())
     assert len(findings) == 5

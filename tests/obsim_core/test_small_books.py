@@ -52,6 +52,7 @@ BOOKS = {
         for rate in (4, 8, 16)
     },
 }
+SLOW_TO_SOLVE = {"rare market orders, fleeting best quotes"}
 
 
 @functools.cache
@@ -87,7 +88,10 @@ def test_a_limit_rate_one_percent_off_fails_an_exact_case():
         assert_matches_exact_case(model.replace(limit_scale=1.01), exact)
 
 
-@pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_SOLVE)) for name in BOOKS],
+)
 def test_the_exact_solver(name):
     assert_matches_solver(BOOKS[name], BOOKS[name])
 

@@ -100,14 +100,15 @@ def test_a_kill_between_two_renames(first, rename):
     assert_same_results(obsim.sweep(*grid), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "stop"),
     [
         ("local", signal.SIGINT),
-        pytest.param("local", signal.SIGTERM, marks=pytest.mark.slow),
-        pytest.param("ray", signal.SIGINT, marks=pytest.mark.slow),
-        pytest.param("ray", signal.SIGTERM, marks=pytest.mark.slow),
-        pytest.param("ray", signal.SIGKILL, marks=pytest.mark.slow),
+        ("local", signal.SIGTERM),
+        ("ray", signal.SIGINT),
+        ("ray", signal.SIGTERM),
+        ("ray", signal.SIGKILL),
     ],
 )
 def test_a_stopped_sweep_leaves_its_runs_and_nothing_else(engine, stop):
@@ -157,9 +158,8 @@ def test_a_run_that_always_kills_its_worker_fails_alone_and_is_retried():
     assert (retried.status.item(), retried.error.item()) == (1, "")
 
 
-@pytest.mark.parametrize(
-    "spare_kb", [pytest.param(100, marks=pytest.mark.slow, id="growing"), pytest.param(900)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("spare_kb", [100, 900], ids=["growing", "running"])
 def test_a_full_disk(spare_kb):
     grid = "run.events=500 model.K=5,20"
     script = f"""

@@ -23,6 +23,7 @@ def computed(*overrides, **options):
     return run_sweep(load_request([*BASE, *overrides]), quiet=True, **options).computed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "new_runs"),
     [

@@ -150,6 +150,7 @@ def cut_short(file):
     file.write_bytes(file.read_bytes()[:-5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [Path.unlink, cut_short, flip_a_bit, lambda f: f.write_bytes(b"")])
 @pytest.mark.parametrize("file", ["mean_depth/c.0.0.0.0", "status/c.0.0", "K/c.0", "zarr.json"])
 def test_damage_is_named(file, harm, capsys):
