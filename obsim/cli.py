@@ -1,6 +1,8 @@
 """The `obsim` command. A subcommand's module is imported only when it is called."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -24,6 +26,13 @@ COMMANDS = {
     "figures": "regenerate the paper's figures and tables",
 }
 _EXIT_FAILED, _EXIT_BAD_INPUT, _EXIT_INTERRUPTED = 1, 2, 130
+
+
+def console_script() -> int:
+    # Collecting garbage during the imports and at exit would be a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
