@@ -16,7 +16,7 @@ import numpy as np
 from numpy import uint64
 
 from obsim_core.kernel.compile import inline, jit, step
-from obsim_core.kernel.vectors import WIDTH, last_lane, load, running_sum, select, splat, store
+from obsim_core.kernel.vectors import WIDTH, first_lane, load, select, splat, store, sum_of_lanes
 
 MAX_LAGS = 64
 MIN_INCREMENTS = 8  # a lag with fewer is not reported
@@ -173,7 +173,7 @@ def _sums_of_products(samples: Any, increments: Any, n: int) -> tuple[float, ...
 
 @inline
 def _total(vector: Any) -> float:
-    return float(last_lane(running_sum(vector)))
+    return float(first_lane(sum_of_lanes(vector)))
 
 
 @inline

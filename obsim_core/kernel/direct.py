@@ -69,15 +69,10 @@ def _hot_loop(pooled_sizes: bool) -> Any:
                 changed = splat(book.ranks[cell])
                 gain = splat(book.cancel_rates[cell]) * splat(float(change))
                 seconds += wait * exponential_from(book.wait_words[position], log.generator.spare)
-                position, now, tally = (
-                    position + uint64(1),
-                    now + wait,
-                    tally + book.increments[outcome],
-                )
+                position, now = position + uint64(1), now + wait
+                tally, after = tally + book.increments[outcome], max(shares + size, 0)
                 moment = Moment(position, now, tally, best, seconds)
-                if apply_step(
-                    book, log, trace, moment, outcome, size, shares, max(shares + size, 0)
-                ):
+                if apply_step(book, log, trace, moment, outcome, size, shares, after):
                     if book.best != best:
                         seconds = 0.0
                         break

@@ -49,7 +49,6 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    """Lane WIDTH stands for zero."""
     return builder.shuffle_vector(vector, vector.type(None), ir.VectorType(_INDEX, WIDTH)(lanes))
 
 
@@ -118,14 +117,6 @@ def difference(builder: Any, first: Any, second: Any) -> Any:
     return builder.fsub(_biased(builder, first), _biased(builder, second))
 
 
-@_operation(_FLOATS, _FLOATS)
-def running_sum(builder: Any, vector: Any) -> Any:
-    for distance in (1, 2, 4):
-        lanes = [lane - distance if lane >= distance else WIDTH for lane in range(WIDTH)]
-        vector = builder.fadd(vector, _shuffle(builder, vector, lanes))
-    return vector
-
-
 def _sums(builder: Any, total: Any) -> tuple[Any, Any]:
     earlier = total.type([0.0] * WIDTH)
     for distance in (1, 2, 4):
@@ -145,11 +136,6 @@ def sum_of_earlier_lanes(builder: Any, vector: Any) -> Any:
 def sum_of_lanes(builder: Any, vector: Any) -> Any:
     """In every lane."""
     return _sums(builder, vector)[1]
-
-
-@_operation(types.float64, _FLOATS)
-def last_lane(builder: Any, vector: Any) -> Any:
-    return builder.extract_element(vector, _INDEX(WIDTH - 1))
 
 
 @_operation(types.float64, _FLOATS)
