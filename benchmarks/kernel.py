@@ -11,8 +11,8 @@ import numpy as np
 import obsim
 from benchmarks import baseline
 from benchmarks.measuring import Figures, best_seconds, peak_bytes
-from obsim_core.families import FAMILIES
-from obsim_core.order_book import Lognormal, OrderBook
+from obsim_core.models.families import FAMILIES
+from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run
 
 EVENTS, ROUNDS = 2_000_000, 15

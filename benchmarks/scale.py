@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import OBSIM, Figures, Usage, watch
-from obsim_core.families import FAMILIES
-from sweeps.batches import Batcher
+from obsim_core.models.families import FAMILIES
 from sweeps.config.request import load_request
-from sweeps.plan import make_plan
+from sweeps.execution.batches import Batcher
+from sweeps.execution.plan import make_plan
 from sweeps.store.building import WriteAccess
 from sweeps.store.writer import Finished, Writer
 

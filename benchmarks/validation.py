@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 import obsim
-from obsim_core.families import FAMILIES
+from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 from sweeps.engines.resources import usable_cpus
 from tests.exact_cases import EXACT_CASES

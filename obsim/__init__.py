@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     from obsim.stores import status as status
     from obsim.stores import sweep as sweep
     from obsim_core.errors import InputError as InputError
-    from obsim_core.market_maker import MarketMaker as MarketMaker
-    from obsim_core.order_book import Lognormal as Lognormal
-    from obsim_core.order_book import OrderBook as OrderBook
-    from obsim_core.order_book import Side as Side
+    from obsim_core.models.market_maker import MarketMaker as MarketMaker
+    from obsim_core.models.order_book import Lognormal as Lognormal
+    from obsim_core.models.order_book import OrderBook as OrderBook
+    from obsim_core.models.order_book import Side as Side
     from obsim_core.theory.condition import paper_condition as paper_condition
     from obsim_core.theory.drifts import conditional_drifts as conditional_drifts
     from obsim_core.theory.exact import solve_exact as solve_exact
@@ -44,10 +44,10 @@ __version__ = "0.2.0"
 # Every public name. Each is imported on first use, so that `obsim --help` is instant.
 _HOMES = {
     "InputError": "obsim_core.errors",
-    "Lognormal": "obsim_core.order_book",
-    "MarketMaker": "obsim_core.market_maker",
-    "OrderBook": "obsim_core.order_book",
-    "Side": "obsim_core.order_book",
+    "Lognormal": "obsim_core.models.order_book",
+    "MarketMaker": "obsim_core.models.market_maker",
+    "OrderBook": "obsim_core.models.order_book",
+    "Side": "obsim_core.models.order_book",
     "apply_generator": "obsim_core.theory.generator",
     "boundary": "obsim.boundaries",
     "calibrate": "obsim.calibration",

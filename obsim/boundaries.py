@@ -4,12 +4,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from analysis.tables import to_table, write_csv
+from analysis.output.tables import to_table, write_csv
 from obsim.stores import PathLike
 from obsim_core.errors import InputError
 from obsim_core.folders import writable_parent, written_whole
-from sweeps.boundary import DEFAULTS, find_boundary
 from sweeps.config.request import load_request
+from sweeps.execution.boundary import DEFAULTS, find_boundary
 
 
 def boundary(

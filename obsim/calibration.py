@@ -12,7 +12,7 @@ from analysis.calibration import regression, storage
 from analysis.calibration.options import Options
 from analysis.calibration.pipeline import calibrate_files
 from obsim_core.errors import InputError
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
 
 
 @dataclass(frozen=True)

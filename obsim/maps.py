@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from analysis.maps import verdicts as judging
+from analysis.verdicts import judging
 from obsim.stores import PathLike
-from sweeps.settings import short_name
+from sweeps.grid.settings import short_name
 from sweeps.store.reading import Store, read_store
 
 

@@ -8,17 +8,17 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from analysis.tables import check_target, write_dataset
-from obsim_core.datasets import run_dataset
+from analysis.output.tables import check_target, write_dataset
 from obsim_core.errors import SettingError, suggest
-from obsim_core.replicates import pooled
+from obsim_core.simulators.datasets import run_dataset
+from obsim_core.statistics.estimates import pooled
 from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.config.request import load_request
-from sweeps.grid import REPLICATE
-from sweeps.merging import merge_stores
-from sweeps.replaying import stored_run
-from sweeps.running import run_sweep
+from sweeps.execution.running import run_sweep
+from sweeps.grid.points import REPLICATE
+from sweeps.store.merging import merge_stores
 from sweeps.store.reading import Store, read_store
+from sweeps.store.replaying import stored_run
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

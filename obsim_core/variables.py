@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from obsim_core.order_book import KIND_NAMES, SIDE_NAMES
+from obsim_core.orders import KIND_NAMES, SIDE_NAMES
 
 WINDOWS = 32  # a run is cut into this many equal numbers of events
 

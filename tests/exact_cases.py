@@ -4,7 +4,7 @@ The numbers come from a separate solution of the generator matrix and its Poisso
 from obsim's solver. `mean_depth` is `[ask, bid]`, each by level.
 """
 
-from obsim_core.order_book import OrderBook, Side
+from obsim_core.models.order_book import OrderBook, Side
 
 EXACT_CASES = [
     (

@@ -9,7 +9,7 @@ code passes a call with probability about 0.999, whatever the seed or the random
 import numpy as np
 from scipy import stats
 
-from obsim_core.families import FAMILIES
+from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 
 FALSE_ALARM = 1e-3

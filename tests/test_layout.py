@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import obsim
-from analysis.maps.verdicts import COLUMNS
+from analysis.verdicts.judging import COLUMNS
 from obsim_core.variables import BOOK_VARIABLES, RUN_RECORD, TRACE_VARIABLES
 
 ROOT = Path(__file__).parents[1]

@@ -8,9 +8,9 @@ import xarray as xr
 
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.options import Options
-from analysis.calibration.readers.by_order import UNKNOWN_ORDERS
-from analysis.maps.volume import FEWEST_EVENTS, volume_history
-from obsim_core.order_book import CANCEL, KIND_NAMES, MARKET
+from analysis.ticks.readers.by_order import UNKNOWN_ORDERS
+from analysis.verdicts.volume import FEWEST_EVENTS, volume_history
+from obsim_core.orders import CANCEL, KIND_NAMES, MARKET
 
 _ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
 _NOTABLE = 0.01

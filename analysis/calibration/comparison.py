@@ -9,8 +9,8 @@ import xarray as xr
 
 from analysis.calibration.day import Day
 from analysis.calibration.estimators import WithErrors, mean_of_days
-from analysis.calibration.paths import path_statistics, trace_prices
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
+from obsim_core.statistics.paths import path_statistics, trace_prices
 
 
 class Statistics(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration.estimators import divide
-from obsim_core.order_book import KIND_NAMES, LIMIT
+from obsim_core.orders import KIND_NAMES, LIMIT
 
 
 def frame_share(statistics: xr.Dataset, kind: int = LIMIT) -> float:

@@ -10,9 +10,9 @@ import xarray as xr
 from analysis.calibration.comparison import Statistics
 from analysis.calibration.day import PATH_POINTS, SIZE_EDGES, Day
 from analysis.calibration.estimators import WithErrors
-from analysis.calibration.paths import HORIZONS, LAGS, STEPS
 from analysis.calibration.variables import COORDINATES, PRICES, SIDES, SOURCES, VARIABLES
-from obsim_core.order_book import KIND_NAMES
+from obsim_core.orders import KIND_NAMES
+from obsim_core.statistics.paths import HORIZONS, LAGS, STEPS
 
 _PROBABILITIES = np.concatenate([[1, 2, 5], np.arange(10, 1000, 10), [995, 998, 999]]) / 1000
 

@@ -7,8 +7,8 @@ import numpy as np
 from analysis.calibration.depth import depth_areas
 from analysis.calibration.grid import levels_of
 from analysis.calibration.observation import Observation, States
-from analysis.calibration.paths import PathStatistics, Prices, path_statistics
-from obsim_core.order_book import MARKET, MAX_K
+from obsim_core.orders import MARKET, MAX_K
+from obsim_core.statistics.paths import PathStatistics, Prices, path_statistics
 
 BLOCKS = 32  # of time in a day; their scatter gives the errors of a single day
 # Eight bins a decade, on whole shares.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.calibration.tape import ABSENT, BookChanges
+from analysis.ticks.tape import ABSENT, BookChanges
 from obsim_core.kernel.compile import inline, jit
-from obsim_core.order_book import ASK
+from obsim_core.orders import ASK
 
 
 def depth_areas(book: BookChanges, seconds: float, tick: int, blocks: int, levels: int) -> Any:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from analysis.calibration.day import Day, Sums
-from obsim_core.order_book import CANCEL, LIMIT, MARKET
+from obsim_core.orders import CANCEL, LIMIT, MARKET
 
 WithErrors = tuple[Any, Any]  # values and standard errors
 

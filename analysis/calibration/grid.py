@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.calibration.observation import Events
-from obsim_core.order_book import LIMIT, MARKET, MAX_K
+from obsim_core.orders import LIMIT, MARKET, MAX_K
+from obsim_core.statistics.counting import tally
 
 _FRAME_PERCENT = 95  # of the limit orders
 _ON_GRID = 0.99  # of the orders; the rest may be stray prices between ticks
@@ -17,11 +18,6 @@ _ON_GRID = 0.99  # of the orders; the rest may be stray prices between ticks
 def levels_of(distances: Any, tick: int) -> Any:
     """A price between ticks counts at the next level out."""
     return -(-distances // tick)
-
-
-def tally(values: Any) -> Counter[Any]:
-    codes, distinct = pd.factorize(values)
-    return Counter(dict(zip(distinct.tolist(), np.bincount(codes).tolist(), strict=True)))
 
 
 def limit_distances(events: Events) -> Counter[int]:

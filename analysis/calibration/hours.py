@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.calibration.options import clock_text
-from analysis.calibration.tape import Tape
+from analysis.ticks.tape import Tape
 
 _EDGE_GAPS = 3  # a silence at either end this many times the longest other one is missing data
 

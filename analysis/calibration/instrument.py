@@ -25,12 +25,13 @@ from analysis.calibration.estimators import estimate_flow
 from analysis.calibration.model import model_keys
 from analysis.calibration.observation import Account, observe
 from analysis.calibration.options import Options, clock_text
-from analysis.calibration.tape import PRICE_SCALE, UNLIMITED, Tape
 from analysis.calibration.variables import FORMAT_VERSION
-from obsim_core.datasets import run_dataset
+from analysis.ticks.tape import PRICE_SCALE, UNLIMITED, Tape
 from obsim_core.errors import InputError, SettingError
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
 from obsim_core.runs import STREAM_VERSION, Run
+from obsim_core.simulators.datasets import run_dataset
+from obsim_core.statistics.counting import tally
 
 _DEPTH_DISTANCES = 20  # kept at least, so that a cross-section can choose its distance later
 
@@ -64,9 +65,7 @@ class Instrument:
         self._levels = min(self._levels, tape.levels)
         if tape.match_delays is not None:
             self._trades += len(tape.match_delays)
-            self._delays.update(
-                grid.tally(tape.match_delays[~np.isnan(tape.match_delays)].round(4))
-            )
+            self._delays.update(tally(tape.match_delays[~np.isnan(tape.match_delays)].round(4)))
         if seen:
             self._ticks.add(grid.infer_tick(seen.events, seen.book.prices))
             self._limit_distances.update(grid.limit_distances(seen.events))

@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.calibration.estimators import WithErrors
 from analysis.calibration.options import Options
-from obsim_core.order_book import KIND_NAMES, SIDE_NAMES
+from obsim_core.orders import KIND_NAMES, SIDE_NAMES
 
 _BOTH = 2  # the index of the two sides together
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from analysis.calibration.hours import Hours, trading_hours
 from analysis.calibration.options import Options, clock_text
-from analysis.calibration.tape import ABSENT, BookChanges, Tape
-from obsim_core.order_book import ASK, BID, MARKET
+from analysis.ticks.tape import ABSENT, BookChanges, Tape
+from obsim_core.orders import ASK, BID, MARKET
 
 _UNBOUNDED = np.iinfo(np.int64).max
 _SILENCE = 0.2  # of the day, in one stretch, suggests that the market was closed

@@ -7,7 +7,7 @@ from typing import Any
 
 from obsim_core import values
 from obsim_core.errors import SettingError
-from obsim_core.order_book import MAX_K
+from obsim_core.orders import MAX_K
 from obsim_core.parameters import Parameters, setting
 from obsim_core.runs import MAX_TRACED_EVENTS
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from analysis.calibration.instrument import Instrument
 from analysis.calibration.options import Options
-from analysis.calibration.readers.discovery import ANOTHER_INSTRUMENT, TickData
+from analysis.ticks.readers.discovery import ANOTHER_INSTRUMENT, TickData
 from obsim_core.errors import InputError
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".dbn", ".7z", ".zip", ".gz", ".zst", ".xlsx", ".parquet"}

@@ -10,10 +10,10 @@ import xarray as xr
 
 from analysis.calibration.estimators import divide
 from analysis.calibration.variables import SOURCES
-from analysis.tables import spreadsheet_safe
+from analysis.output.tables import spreadsheet_safe
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
-from obsim_core.order_book import MAX_K
+from obsim_core.orders import MAX_K
 
 QUANTITIES = ("log_depth", "log_spread", "volatility")
 _FIT = ("intercept", "intercept_se", "slope", "slope_se", "r_squared")

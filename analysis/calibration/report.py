@@ -11,7 +11,7 @@ import xarray as xr
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.day import BLOCKS
 from analysis.calibration.regression import FEW_INSTRUMENTS, QUANTITIES
-from obsim_core.order_book import CANCEL, KIND_NAMES, SIDE_NAMES
+from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
 
 _SHOWN_LEVELS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 

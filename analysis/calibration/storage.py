@@ -11,10 +11,10 @@ import xarray as xr
 import yaml
 
 from analysis.calibration.variables import FORMAT_VERSION, VARIABLES
-from analysis.netcdf import read_netcdf
+from analysis.output.netcdf import read_netcdf
 from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
 from obsim_core.text import detect_encoding
 
 _MODEL_SUFFIXES = (".yaml", ".yml")

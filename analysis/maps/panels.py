@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.style import PAGE_WIDTH_INCHES, literal
+from analysis.output.style import PAGE_WIDTH_INCHES, literal
 from obsim_core.errors import SettingError, show_value, suggest
 
 PANELS_PER_FIGURE = 6

@@ -10,15 +10,15 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis import page
 from analysis.maps.panels import PANELS_PER_FIGURE, MapAxis, MapPanel, panels
-from analysis.maps.stability import UNSTABLE
 from analysis.maps.stability_map import draw_stability
 from analysis.maps.variance_map import colour_scale, draw_signatures, draw_variance
-from analysis.style import paper_style, save_figure
-from analysis.tables import to_table, write_csv
+from analysis.output import page
+from analysis.output.style import paper_style, save_figure
+from analysis.output.tables import to_table, write_csv
+from analysis.verdicts.stability import UNSTABLE
 from obsim_core.errors import InputError, show_value
-from obsim_core.replicates import show_estimate
+from obsim_core.statistics.estimates import show_estimate
 
 _MAX_FIGURES, _MAX_ROWS, _MAX_SIGNATURES = 20, 1000, 6
 _TITLE = "Stability and diffusion in"

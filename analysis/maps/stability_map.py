@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from analysis.maps.panels import MapAxis, MapPanel, draw_cells, label_cells, new_figure
-from analysis.maps.stability import STABLE, UNDECIDED, UNSTABLE
-from analysis.style import ORANGE, SKY
+from analysis.output.style import ORANGE, SKY
+from analysis.verdicts.stability import STABLE, UNDECIDED, UNSTABLE
 
 _COLOURS = {STABLE: SKY, UNSTABLE: ORANGE, UNDECIDED: "#D9D9D9", "not run": "white"}
 _BOUNDARIES: dict[str, tuple[str, Any]] = {

@@ -9,7 +9,6 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.maps.diffusion import NO, YES
 from analysis.maps.panels import (
     MapPanel,
     describe_fixed,
@@ -18,9 +17,10 @@ from analysis.maps.panels import (
     label_cells,
     new_figure,
 )
-from analysis.maps.stability import UNDECIDED
-from analysis.style import GREY, PAGE_WIDTH_INCHES, literal
-from obsim_core.replicates import pooled
+from analysis.output.style import GREY, PAGE_WIDTH_INCHES, literal
+from analysis.verdicts.diffusion import NO, YES
+from analysis.verdicts.stability import UNDECIDED
+from obsim_core.statistics.estimates import pooled
 from obsim_core.variables import DONE
 
 _MASKS = {NO: ("not diffusive", GREY), UNDECIDED: ("undecided or not run", "#E8E8E8")}

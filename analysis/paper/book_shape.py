@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.output.style import BLUE, GREEN
 from analysis.paper import published
 from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject, plus_minus
-from analysis.style import BLUE, GREEN
-from obsim_core.order_book import SIDE_NAMES
+from obsim_core.orders import SIDE_NAMES
 
 _HIDDEN_TAIL = 1e-3  # the share of time at the spreads that are too wide to draw
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from analysis.output.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
 from analysis.paper.exhibit import Exhibit
-from analysis.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
 
 CurveSource = Literal["model", "market", "paper", "theory"]
 

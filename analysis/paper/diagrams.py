@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.output.style import BLUE, GREY, ORANGE
 from analysis.paper.canvas import Canvas, Curve, Panel
 from analysis.paper.exhibit import Exhibit
-from analysis.style import BLUE, GREY, ORANGE
-from obsim_core.order_book import ASK, BID, LIMIT, MARKET, OrderBook
-from obsim_core.reference import Book, Order, apply_order
+from obsim_core.models.order_book import OrderBook
+from obsim_core.orders import ASK, BID, LIMIT, MARKET
+from obsim_core.simulators.reference import Book, Order, apply_order
 
 _MODEL = OrderBook(K=9, reservoir=4)
 _PRICE_AXIS = "Price (ticks above the first best bid)"

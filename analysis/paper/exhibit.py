@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.paper.market import Market
-from obsim_core.families import Model
-from obsim_core.order_book import OrderBook
-from obsim_core.replicates import show_estimate
+from obsim_core.models.families import Model
+from obsim_core.models.order_book import OrderBook
+from obsim_core.statistics.estimates import show_estimate
 
 
 class Exhibit(NamedTuple):

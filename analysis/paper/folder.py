@@ -14,11 +14,11 @@ from typing import Any
 
 from filelock import FileLock
 
-from analysis import page
+from analysis.output import page
+from analysis.output.style import save_figure
+from analysis.output.tables import write_csv
 from analysis.paper.contents import SECTIONS, TITLES
 from analysis.paper.exhibit import Exhibit, LeftOut
-from analysis.style import save_figure
-from analysis.tables import write_csv
 from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
 

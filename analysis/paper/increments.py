@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from analysis.calibration.paths import EVENT_HORIZON
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW, Market
+from obsim_core.statistics.paths import EVENT_HORIZON
 
 _PROBABILITIES = stats.norm.cdf(np.linspace(-3, 3, 61))
 _BINS_PER_DEVIATION = 3

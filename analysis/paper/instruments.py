@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from analysis.calibration.regression import FEW_INSTRUMENTS, cross_section, fit_table
+from analysis.output.style import literal
 from analysis.paper import published
 from analysis.paper.book_shape import widest_spread
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, CurveSource
 from analysis.paper.exhibit import Exhibit, LeftOut, plus_minus
 from analysis.paper.market import INCREMENTS_TO_DRAW, Market
-from analysis.style import literal
 from obsim_core.errors import InputError
 
 _MOST_ROWS = 8

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from obsim_core.order_book import SIDE_NAMES
+from obsim_core.orders import SIDE_NAMES
 
 INCREMENTS_TO_DRAW = 32  # a lag that fits fewer times into a run or a day is not drawn
 

@@ -7,15 +7,16 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from analysis.output.style import BLUE, GREEN
 from analysis.paper import published
 from analysis.paper.book_shape import draw_depths
 from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject, plus_minus
 from analysis.paper.market import Market
-from analysis.style import BLUE, GREEN
-from obsim_core.market_maker import MarketMaker
-from obsim_core.order_book import CANCEL, KIND_NAMES, SIDE_NAMES, Flow, Lognormal, OrderBook
+from obsim_core.models.market_maker import MarketMaker
+from obsim_core.models.order_book import Flow, Lognormal, OrderBook
+from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
 
 _ORDER_NAMES = ("Market orders", "Limit orders", "Cancellations")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from analysis.output.style import GREY
 from analysis.paper.canvas import Canvas, Curve
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
-from analysis.style import GREY
 
 _STEPS_SHOWN = 20
 _PATH_THINNING, _ZOOM = 8, 32

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.output.style import BLUE, GREEN, ORANGE, VERMILION
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean, mean_curve, ratio
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW
-from analysis.style import BLUE, GREEN, ORANGE, VERMILION
 
 _PRICES = {"mid": "mid-price", "trade": "trade price"}
 _COLOURS = {"model": (BLUE, GREEN), "market": (VERMILION, ORANGE)}

@@ -11,11 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from analysis.calibration import paths
 from analysis.calibration.variables import PRICES
 from analysis.paper.claims.trade_prices import variance_terms
 from analysis.paper.estimates import REPLICATE
-from obsim_core import signature
+from obsim_core.statistics import paths, signature
 
 SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
 _PATH_POINTS = 16_385

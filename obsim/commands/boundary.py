@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from analysis.tables import to_table
+    from analysis.output.tables import to_table
     from obsim_core.errors import show_value
-    from obsim_core.replicates import show_estimate
-    from sweeps.summary import aligned
+    from obsim_core.statistics.estimates import show_estimate
+    from sweeps.store.summary import aligned
 
     found = obsim.boundary(
         *args.overrides,

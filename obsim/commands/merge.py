@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sweeps.merging import merge_stores
-    from sweeps.summary import describe_counts, describe_grid
+    from sweeps.store.merging import merge_stores
+    from sweeps.store.summary import describe_counts, describe_grid
 
     store = merge_stores(args.stores, args.out.expanduser(), args.axis, args.overwrite)
     print_lines(describe_counts(store), describe_grid(store.grid))

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from analysis.tables import check_target, write_dataset
+    from analysis.output.tables import check_target, write_dataset
 
     check_target(args.out, args.overwrite)
     for text in args.where:

@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from sweeps.store.reading import Store, read_store
-    from sweeps.summary import describe_counts, describe_grid, results_table
+    from sweeps.store.summary import describe_counts, describe_grid, results_table
 
     def describe(store: Store) -> list[str]:
         table = results_table(store, np.arange(store.grid.runs), args.all)

@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _sweep(request: "Request", args: argparse.Namespace) -> int:
     from obsim_core.variables import DONE
-    from sweeps.running import run_sweep
-    from sweeps.summary import describe_counts, results_table
+    from sweeps.execution.running import run_sweep
+    from sweeps.store.summary import describe_counts, results_table
 
     store, wanted, computed = run_sweep(request, overwrite=args.overwrite, fail_fast=args.fail_fast)
     print_lines(results_table(store, wanted), describe_counts(store))
@@ -58,10 +58,10 @@ def _dry_run(request: "Request", overwrite: bool) -> int:
     from tqdm import tqdm
 
     from obsim_core.folders import writable_parent
-    from sweeps.plan import make_plan
-    from sweeps.progress import show_seconds
-    from sweeps.running import settle_engine
-    from sweeps.summary import describe_grid
+    from sweeps.execution.plan import make_plan
+    from sweeps.execution.progress import show_seconds
+    from sweeps.execution.running import settle_engine
+    from sweeps.store.summary import describe_grid
 
     plan = make_plan(request.grid, request.store, overwrite)
     engine = settle_engine(request.engine, plan)

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from analysis.calibration.storage import Paths
+from analysis.output.style import paper_style
 from analysis.paper.contents import TITLES
 from analysis.paper.exhibit import Exhibit, LeftOut
 from analysis.paper.folder import Folder
-from analysis.style import paper_style
 from obsim.paper.catalogue import MAKERS
 from obsim.paper.evidence import Evidence
 from obsim.paper.inputs import read_inputs

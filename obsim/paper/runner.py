@@ -14,18 +14,18 @@ import numpy as np
 import xarray as xr
 
 import obsim
-from analysis.netcdf import read_netcdf
+from analysis.output.netcdf import read_netcdf
 from analysis.paper.traces import SUMMARY_VERSION, join_summaries
-from obsim_core.families import Model
 from obsim_core.folders import written_whole
-from obsim_core.market_maker import MarketMaker
+from obsim_core.models.families import Model
+from obsim_core.models.market_maker import MarketMaker
 from obsim_core.runs import STREAM_VERSION
 from obsim_core.variables import DONE
 from sweeps.config.request import load_request
-from sweeps.grid import REPLICATE
-from sweeps.progress import Meter
-from sweeps.running import run_sweep
-from sweeps.settings import label
+from sweeps.execution.progress import Meter
+from sweeps.execution.running import run_sweep
+from sweeps.grid.points import REPLICATE
+from sweeps.grid.settings import label
 
 
 class RunsFailed(RuntimeError):

@@ -74,8 +74,8 @@ def cache_folder() -> Path:
     """
     core = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    compiled_in = (core / name for name in ("signature.py", "order_book.py", "variables.py"))
-    for source in [*sorted(core.glob("kernel/*.py")), *compiled_in]:
+    compiled_in = (core / name for name in ("statistics/signature.py", "orders.py", "variables.py"))
+    for source in [*sorted(core.glob("kernel/**/*.py")), *compiled_in]:
         digest.update(source.read_bytes())
     for parent in _cache_parents():
         folder = parent / digest.hexdigest()[:16]

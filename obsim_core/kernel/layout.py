@@ -17,7 +17,7 @@ import numpy as np
 
 from obsim_core.kernel.draws import GENERATOR, LANES
 from obsim_core.kernel.vectors import WIDTH
-from obsim_core.order_book import MAX_K
+from obsim_core.orders import MAX_K
 from obsim_core.variables import WINDOWS
 
 TALLY_BITS = 10  # one word counts the events of all six flows within a block

@@ -21,7 +21,7 @@ from obsim_core.kernel.layout import (
     TRADE_PRICE,
     Recorder,
 )
-from obsim_core.signature import (
+from obsim_core.statistics.signature import (
     PATH,
     extend_path,
     finish_path,

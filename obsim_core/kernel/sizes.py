@@ -15,9 +15,10 @@ from obsim_core.kernel.alias import build_alias
 from obsim_core.kernel.compile import inline, jit, keep_cold, step
 from obsim_core.kernel.draws import fill_words, normal, normal_tail
 from obsim_core.kernel.layout import TALLY_BITS
-from obsim_core.kernel.tally import FIELD_MASK, FLOW_FIELDS, count_in
+from obsim_core.kernel.poisson.tally import FIELD_MASK, FLOW_FIELDS, count_in
 from obsim_core.kernel.vectors import select
-from obsim_core.order_book import LIMIT, Lognormal
+from obsim_core.models.order_book import Lognormal
+from obsim_core.orders import LIMIT
 
 _BITS = 10
 _OUTCOMES = 2**_BITS

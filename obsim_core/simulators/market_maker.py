@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from obsim_core.families import Progress, Results, Simulator
 from obsim_core.kernel.compile import compile_lock
-from obsim_core.kernel.maker_run import SEED_BYTES, SPREAD, advance_maker
+from obsim_core.kernel.maker.run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
-from obsim_core.market_maker import MarketMaker
+from obsim_core.models.families import Progress, Results, Simulator
+from obsim_core.models.market_maker import MarketMaker
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
 

@@ -1,6 +1,6 @@
 """Runs of the order book, and the wall measurement.
 
-Walls (see `obsim_core.walls`) can take far longer to form than any run lasts. So a run also starts
+Walls (see `theory/walls.py`) can take far longer to form than any run lasts. So a run also starts
 from two bottomless walls with nothing between them, and measures how fast each one grows.
 """
 
@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from obsim_core.families import Progress, Results, wall_gaps, wall_run
-from obsim_core.kernel.book_memory import frame, new_book
-from obsim_core.kernel.book_run import advance_book
 from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.layout import Recorder
+from obsim_core.kernel.poisson.run import advance_book
+from obsim_core.kernel.poisson.setup import frame, new_book
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.kernel.sizes import size_laws
-from obsim_core.order_book import Lognormal, OrderBook
+from obsim_core.models.families import Progress, Results, wall_gaps, wall_run
+from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
-from obsim_core.walls import Reading
+from obsim_core.theory.walls import Reading
 
 _WALL_SHARES = 2**51
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from obsim_core import signature
-from obsim_core.families import Progress, Results
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import SEED_BYTES
+from obsim_core.models.families import Progress, Results
 from obsim_core.runs import Run, stream_bytes
+from obsim_core.statistics import signature
 
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
 _CLEAR_CORRELATION = 0.2

@@ -13,7 +13,7 @@ that diverges. It is a claim to report, never a verdict.
 import math
 from typing import NamedTuple
 
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
 from obsim_core.theory.generator import random_size_keys
 
 _ROUNDING = 1e-13

@@ -15,7 +15,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from obsim_core.order_book import Flow, OrderBook
+from obsim_core.models.order_book import Flow, OrderBook
 from obsim_core.theory.generator import BookLike, checked_book, require_fixed_sizes
 
 

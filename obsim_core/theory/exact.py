@@ -16,7 +16,8 @@ import xarray as xr
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
-from obsim_core.order_book import ASK, SIDE_NAMES, OrderBook
+from obsim_core.models.order_book import OrderBook
+from obsim_core.orders import ASK, SIDE_NAMES
 from obsim_core.theory import existence, price_variance
 from obsim_core.theory.generator import require_fixed_sizes
 from obsim_core.theory.markov import Vector

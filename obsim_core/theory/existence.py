@@ -8,7 +8,7 @@ It does not if both queues at a spread of one tick gain more orders than they lo
 step in front of them, so with positive probability neither ever empties.
 """
 
-from obsim_core.order_book import Flow, OrderBook
+from obsim_core.models.order_book import Flow, OrderBook
 from obsim_core.theory.lyapunov import ergodicity_theorem
 
 

@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
-from obsim_core.order_book import CANCEL, KIND_NAMES, Lognormal, OrderBook
-from obsim_core.reference import Book, Order, apply_order, event_rates, first_occupied
+from obsim_core.models.order_book import Lognormal, OrderBook
+from obsim_core.orders import CANCEL, KIND_NAMES
+from obsim_core.simulators.reference import Book, Order, apply_order, event_rates, first_occupied
 
 BookLike: TypeAlias = Sequence[Sequence[int]]
 

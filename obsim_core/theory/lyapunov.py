@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
-from obsim_core.order_book import OrderBook
+from obsim_core.models.order_book import OrderBook
 from obsim_core.theory.generator import random_size_keys
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from obsim_core.order_book import OrderBook
-from obsim_core.reference import Book, starting_book
+from obsim_core.models.order_book import OrderBook
+from obsim_core.simulators.reference import Book, starting_book
 from obsim_core.theory.generator import transitions
 from obsim_core.theory.markov import Chain
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from obsim_core.errors import InputError, SettingError, suggest
-from obsim_core.families import FAMILIES
+from obsim_core.models.families import FAMILIES
 from obsim_core.variables import DIMENSIONS, RUN_RECORD
-from sweeps.grid import REPLICATE, Axis
-from sweeps.settings import Settings, declared_keys, short_name
+from sweeps.grid.points import REPLICATE, Axis
+from sweeps.grid.settings import Settings, declared_keys, short_name
 
 
 def value_axes(swept: Mapping[str, list[Settings]], zipped: Sequence[Sequence[str]]) -> list[Axis]:

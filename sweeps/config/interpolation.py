@@ -12,7 +12,7 @@ from omegaconf.errors import InterpolationToMissingValueError, OmegaConfBaseExce
 from obsim_core.errors import SettingError, suggest
 from sweeps.config.composer import one_line
 from sweeps.config.keys import OPTIONS, FlatConfig, nest
-from sweeps.settings import REFERENCE, references
+from sweeps.grid.settings import REFERENCE, references
 
 
 class Resolver:

@@ -5,12 +5,12 @@ from typing import Any
 
 from obsim_core import values
 from obsim_core.errors import SettingError, suggest
-from obsim_core.families import FAMILIES
-from obsim_core.order_book import OrderBook
+from obsim_core.models.families import FAMILIES
+from obsim_core.models.order_book import OrderBook
 from obsim_core.parameters import Key
 from sweeps.config.grammar import Override
-from sweeps.grid import MAX_RUNS
-from sweeps.settings import Settings, declared_keys
+from sweeps.grid.points import MAX_RUNS
+from sweeps.grid.settings import Settings, declared_keys
 
 _SECTIONS = ("model", "run", "engine")
 

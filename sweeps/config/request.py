@@ -14,15 +14,15 @@ import yaml
 from hydra.core.override_parser.types import Glob
 
 from obsim_core.errors import InputError, SettingError
-from obsim_core.families import Model
+from obsim_core.models.families import Model
 from sweeps.config.axes import group_axes, refuse_clashes, value_axes
 from sweeps.config.composer import Composer, choice_name
 from sweeps.config.grammar import Override, parse_override
 from sweeps.config.interpolation import Resolver, followed_keys
 from sweeps.config.keys import OPTIONS, FlatConfig, flatten, nest
 from sweeps.engines import EngineChoice
-from sweeps.grid import Axis, Grid, refuse_too_many_runs
-from sweeps.settings import Settings, checked, declared_keys, follow_references, label
+from sweeps.grid.points import Axis, Grid, refuse_too_many_runs
+from sweeps.grid.settings import Settings, checked, declared_keys, follow_references, label
 
 MAX_GROUP_COMBINATIONS = 1000
 _HYDRA_KEYS = ("hydra.sweeper.params", "hydra.searchpath", "hydra.mode")

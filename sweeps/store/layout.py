@@ -15,9 +15,9 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
-from obsim_core.families import FAMILIES
+from obsim_core.models.families import FAMILIES
 from obsim_core.variables import DIMENSIONS, NOT_RUN, RUN_RECORD, Variable, dimension_values
-from sweeps.grid import REPLICATE, Grid
+from sweeps.grid.points import REPLICATE, Grid
 from sweeps.store.files import sync_all
 
 FORMAT_VERSION = 1

@@ -14,7 +14,7 @@ from zarr.storage import LocalStore, StorePath
 
 from obsim_core.errors import InputError
 from obsim_core.variables import DIMENSIONS, DONE, FAILED
-from sweeps.grid import REPLICATE, Grid
+from sweeps.grid.points import REPLICATE, Grid
 from sweeps.store.arrays import DamagedStore, RunArray
 from sweeps.store.files import LOCK_FILE, ROOT_FILE, STAGING, SyncedStore
 from sweeps.store.layout import CONFIG_KEY, FORMAT_KEY, FORMAT_VERSION, VERSIONS_KEY, Layout

@@ -10,7 +10,7 @@ import pytest
 
 import obsim
 from obsim.cli import COMMANDS, main
-from obsim_core.replicates import show_estimate
+from obsim_core.statistics.estimates import show_estimate
 from tests.commands import OBSIM, run
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

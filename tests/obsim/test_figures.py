@@ -12,7 +12,7 @@ import obsim
 from analysis.paper.contents import TITLES
 from obsim.cli import main
 from obsim.paper.catalogue import MAKERS
-from obsim_core.families import Family
+from obsim_core.models.families import Family
 from tests.analysis.paper.runs import curve
 from tests.commands import contents
 

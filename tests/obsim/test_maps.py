@@ -11,7 +11,7 @@ import obsim
 from analysis.maps.panels import choose_axes, panels
 from analysis.maps.stability_map import draw_stability
 from obsim.cli import main
-from obsim_core.walls import Reading, critical_factor
+from obsim_core.theory.walls import Reading, critical_factor
 from tests.commands import assert_same_results
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import obsim
-from obsim_core.order_book import CANCEL, LIMIT, MARKET
-from obsim_core.reference import Book, Order, apply_order, event_rates, first_occupied
+from obsim_core.orders import CANCEL, LIMIT, MARKET
+from obsim_core.simulators.reference import Book, Order, apply_order, event_rates, first_occupied
 from tests.statistics import assert_uniform
 
 

@@ -3,8 +3,8 @@
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
-from obsim_core.order_book import Lognormal, OrderBook, Side
-from obsim_core.reference import Book
+from obsim_core.models.order_book import Lognormal, OrderBook, Side
+from obsim_core.simulators.reference import Book
 
 CANCELLATIONS = ("proportional", "constant", "fractional")
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import obsim
-from obsim_core.order_book import ASK, BID, LIMIT
-from obsim_core.reference import Book
+from obsim_core.orders import ASK, BID, LIMIT
+from obsim_core.simulators.reference import Book
 from obsim_core.theory.generator import transitions
 from tests.statistics import Mismatch, assert_proportions
 

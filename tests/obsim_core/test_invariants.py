@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import obsim
-from obsim_core import signature
-from obsim_core.order_book import MARKET
+from obsim_core.orders import MARKET
+from obsim_core.statistics import signature
 from tests.obsim_core.replay import assert_follows_reference, waits
 from tests.obsim_core.strategies import models, seeded
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from obsim import Lognormal, OrderBook, Side
-from obsim_core.order_book import MARKET
-from obsim_core.reference import simulate_steps
+from obsim_core.orders import MARKET
+from obsim_core.simulators.reference import simulate_steps
 from tests.statistics import Mismatch, assert_same_means, replicates, stacked
 
 EVENTS, BURN_IN = 4_000, 500

@@ -8,8 +8,8 @@ from scipy import stats
 
 import obsim
 from obsim import Lognormal, MarketMaker, OrderBook, Side
-from obsim_core.order_book import CANCEL, KIND_NAMES
-from obsim_core.reference import simulate_steps
+from obsim_core.orders import CANCEL, KIND_NAMES
+from obsim_core.simulators.reference import simulate_steps
 from tests.obsim_core.replay import assert_next_events, waits
 from tests.statistics import Mismatch, assert_proportions, assert_uniform
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import obsim
 from obsim import InputError, Lognormal, MarketMaker, OrderBook, Side
-from obsim_core.families import FAMILIES
+from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 from tests.statistics import assert_matches, replicates
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import obsim
 from obsim import Lognormal, OrderBook, Side
-from obsim_core.kernel import caps
 from obsim_core.kernel.draws import exponential_from
+from obsim_core.kernel.poisson import caps
 from tests.exact_cases import EXACT_CASES
 from tests.obsim_core.replay import assert_follows_reference, assert_next_events
 from tests.statistics import (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from obsim_core.signature import (
+from obsim_core.statistics.signature import (
     COUNT,
     KURTOSIS,
     SIGNATURE,

@@ -4,8 +4,8 @@ import pytest
 
 import obsim
 from obsim import OrderBook, Side
-from obsim_core.order_book import ASK, BID, CANCEL, LIMIT, MARKET
-from obsim_core.reference import Book, Order, apply_order
+from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
+from obsim_core.simulators.reference import Book, Order, apply_order
 
 FIGURE = Book((0, 0, 0, 0, 1, 3, 5, 4, 2), (0, 0, 0, 0, 1, 0, 4, 5, 3))
 EMPTY = Book((0, 0, 0), (0, 0, 0))

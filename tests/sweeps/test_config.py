@@ -5,7 +5,7 @@ import pytest
 
 import obsim
 from sweeps.config.request import load_request
-from sweeps.grid import Grid
+from sweeps.grid.points import Grid
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 

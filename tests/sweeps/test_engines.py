@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sweeps.batches import BATCH_SECONDS, Batcher
 from sweeps.config.request import load_request
 from sweeps.engines import EngineChoice
 from sweeps.engines.resources import cgroup_quotas, usable_cpus
-from sweeps.plan import make_plan
+from sweeps.execution.batches import BATCH_SECONDS, Batcher
+from sweeps.execution.plan import make_plan
 from tests.commands import OBSIM, in_namespace
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

@@ -5,7 +5,7 @@ import xarray as xr
 
 import obsim
 from sweeps.config.request import load_request
-from sweeps.running import run_sweep
+from sweeps.execution.running import run_sweep
 from sweeps.store import building, layout
 from tests.commands import assert_same_results, contents
 

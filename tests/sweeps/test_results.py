@@ -11,8 +11,8 @@ import xarray as xr
 
 import obsim
 from sweeps.config.request import load_request
-from sweeps.running import run_sweep
-from sweeps.settings import label
+from sweeps.execution.running import run_sweep
+from sweeps.grid.settings import label
 from tests.commands import Command, assert_same_results
 from tests.exact_cases import EXACT_CASES
 from tests.statistics import Mismatch, assert_matches

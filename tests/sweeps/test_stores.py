@@ -12,8 +12,7 @@ import xarray as xr
 import obsim
 from obsim.cli import main
 from obsim_core.runs import STREAM_VERSION
-from sweeps import merging
-from sweeps.store import building, reading
+from sweeps.store import building, merging, reading
 from sweeps.store.reading import Store
 from tests.commands import assert_same_results, contents
 

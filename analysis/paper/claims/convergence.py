@@ -14,7 +14,7 @@ from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, Claim, Test, at_least, near
 from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean, mean_curve, ratio
 from analysis.paper.exhibit import Exhibit, Subject
-from obsim_core.order_book import OrderBook, Side
+from obsim_core.models.order_book import OrderBook, Side
 from obsim_core.theory.exact import solve_exact
 from obsim_core.theory.lyapunov import ergodicity_theorem
 

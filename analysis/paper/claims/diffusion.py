@@ -5,7 +5,7 @@ import xarray as xr
 
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, ratio
-from obsim_core.order_book import OrderBook, Side
+from obsim_core.models.order_book import OrderBook, Side
 from obsim_core.theory.condition import paper_condition
 
 # It meets the paper's condition, and buyers push its price up.

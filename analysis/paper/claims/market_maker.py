@@ -10,10 +10,10 @@ import math
 import numpy as np
 import xarray as xr
 
-from analysis.calibration.paths import trace_prices
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
 from analysis.paper.estimates import describe_runs, mean
-from obsim_core.market_maker import MarketMaker
+from obsim_core.models.market_maker import MarketMaker
+from obsim_core.statistics.paths import trace_prices
 
 MODEL = MarketMaker(market_rate=1, u=0.6, ask={"market_rate": 2})
 _STEP_SECONDS, _PIECE_SECONDS = 25, 400

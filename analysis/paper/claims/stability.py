@@ -8,8 +8,8 @@ import xarray as xr
 
 from analysis.paper.claims.verdicts import UNDECIDED, Claim, at_most
 from analysis.paper.estimates import Measurement, describe_runs, mean, mean_curve
-from obsim_core.order_book import OrderBook
-from obsim_core.reference import Book
+from obsim_core.models.order_book import OrderBook
+from obsim_core.simulators.reference import Book
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.generator import apply_generator
 from obsim_core.theory.lyapunov import LyapunovBound, ergodicity_theorem

@@ -22,7 +22,7 @@ import xarray as xr
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, near
 from analysis.paper.estimates import describe_runs, mean, ratio
 from analysis.paper.exhibit import Exhibit
-from obsim_core.signature import MIN_INCREMENTS
+from obsim_core.statistics.signature import MIN_INCREMENTS
 
 TRADE_LAGS = (1, 2, 10, 100)
 TERMS = {

@@ -3,8 +3,8 @@
 import random
 from typing import NamedTuple
 
-from obsim_core.order_book import ASK, BID, CANCEL, LIMIT, MARKET
-from obsim_core.reference import Book, Order, apply_order
+from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
+from obsim_core.simulators.reference import Book, Order, apply_order
 
 OPEN = 34_200.0
 START_PRICE = 10_000  # ticks of one cent

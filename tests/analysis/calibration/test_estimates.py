@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from obsim import InputError
-from obsim_core.order_book import ASK, BID, CANCEL, LIMIT, MARKET
-from obsim_core.signature import SIGNATURE, summarise_path
+from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
+from obsim_core.statistics.signature import SIGNATURE, summarise_path
 from tests.analysis.calibration.markets import OPEN, outwards, random_market
 from tests.analysis.calibration.writers import calibrated, within, write_lobster
 

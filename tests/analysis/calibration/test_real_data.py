@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from analysis.calibration.options import Options
-from analysis.calibration.readers.discovery import TickData
-from obsim_core.order_book import ASK, BID, MARKET
+from analysis.ticks.readers.discovery import TickData
+from obsim_core.orders import ASK, BID, MARKET
 from tests.analysis.calibration.writers import calibrated
 
 DATA = Path(os.environ.get("OBSIM_TEST_DATA", ""))

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from analysis.calibration.text import table
+from analysis.ticks.text import table
 from obsim import InputError
 from tests.analysis.calibration.writers import (
     calibrated,

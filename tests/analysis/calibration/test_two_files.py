@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from analysis.calibration.options import Options
-from analysis.calibration.readers.discovery import TickData
+from analysis.ticks.readers.discovery import TickData
 from obsim import InputError
-from obsim_core.order_book import ASK, BID, CANCEL, LIMIT, MARKET
+from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 from tests.analysis.calibration.markets import random_market
 from tests.analysis.calibration.writers import (
     calibrated,

@@ -9,7 +9,7 @@ import warnings
 import pytest
 
 import obsim
-from obsim_core.order_book import ASK, BID, CANCEL, LIMIT, MARKET
+from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 
 DATE = "2020-03-02"
 MIDNIGHT = int(datetime.datetime(2020, 3, 2, tzinfo=datetime.UTC).timestamp()) * 10**9

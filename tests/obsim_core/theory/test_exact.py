@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import obsim
 from obsim import InputError, Lognormal, MarketMaker, OrderBook
-from obsim_core.reference import Book
+from obsim_core.simulators.reference import Book
 from tests.exact_cases import EXACT_CASES
 from tests.obsim_core.solutions import solve
 

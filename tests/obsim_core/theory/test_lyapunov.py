@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import obsim
 from obsim import InputError, Lognormal, MarketMaker, OrderBook, Side
-from obsim_core.reference import Book
+from obsim_core.simulators.reference import Book
 from tests.exact_cases import EXACT_CASES
 from tests.obsim_core.strategies import books, models, positive_rates, seeded
 

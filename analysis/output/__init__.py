@@ -1,0 +1,1 @@
+"""Pages, the figures' style, and tables as files."""

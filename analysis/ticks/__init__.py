@@ -1,0 +1,1 @@
+"""Tick files to a tape of orders."""

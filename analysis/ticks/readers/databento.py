@@ -1,0 +1,212 @@
+"""Databento's files: one instrument's records, cut into calendar days."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from analysis.calibration.options import Options
+from analysis.ticks.readers import records
+from analysis.ticks.readers.by_order import OrderReplay
+from analysis.ticks.readers.by_price import replay_levels
+from analysis.ticks.readers.records import DAY, Symbols
+from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot
+from analysis.ticks.sources import SourceFile
+from analysis.ticks.tape import UNLIMITED, BookChanges, Tape
+from analysis.ticks.text.table import Rows, TextTable
+from obsim_core.errors import InputError
+from obsim_core.orders import ASK, BID
+from obsim_core.statistics.counting import tally
+
+_LISTED = 40
+
+
+class BookKey(NamedTuple):
+    """One book. Some venues hand out their ids afresh each day, so the symbol is part of it."""
+
+    symbol: str
+    id: int
+    publisher: int
+
+    @property
+    def spellings(self) -> list[str]:
+        """What `--instrument` may call it: without its venue, then with it."""
+        names = self.symbol.casefold(), str(self.id)
+        return [*names, *(f"{name}@{self.publisher}" for name in names)]
+
+
+class DatabentoFile:
+    def __init__(self, file: TextTable | SourceFile, options: Options) -> None:
+        self.file, self.options = file, options
+        self.source = file if isinstance(file, SourceFile) else file.layout.source
+        self.unit = "record" if isinstance(file, SourceFile) else "line"
+        self.counts: Counter[str] = Counter()
+        self.books: dict[BookKey, str | None] = {}  # all met so far, with the name of those chosen
+        self.replays: dict[BookKey, OrderReplay] = {}
+
+    def tapes(self) -> Iterator[Tape]:
+        """A tape per chosen instrument and day. Only a day's records are held at a time."""
+        pending: dict[BookKey, list[Rows]] = {}
+        days: dict[BookKey, int] = {}  # of the pending records, once one of them has a time
+        traded: set[str | None] = set()
+        for key, rows in self._chosen_rows():
+            # Snapshots carry no time of their own, so they never start a day.
+            timed = rows["flags"] & records.SNAPSHOT == 0
+            stamped = np.where(timed, self._local(rows["ts_recv"]) // DAY, days.get(key, 0))
+            for day, part in records.split_by_day(rows, stamped.clip(days.get(key, 0))):
+                for ended in [other for other in days if days[other] < day]:
+                    yield self._tape(ended, pending.pop(ended), days.pop(ended))
+                pending.setdefault(key, []).append(part)
+                if day:
+                    days[key] = day
+                    traded.add(self.books[key])
+        for key in pending.keys() - days.keys():
+            if self.books[key] not in traded:
+                raise InputError(f"{self.source.label}: {key.symbol} has only a snapshot.")
+            unused = sum(len(rows["line"]) for rows in pending[key])
+            self.counts.update({"rows read": unused, "snapshot rows": unused})
+        for key, day in days.items():
+            yield self._tape(key, pending.pop(key), day)
+
+    def choices(self) -> list[str]:
+        venues = Counter(key[:2] for key in self.books)
+        return [
+            f"{key.symbol}@{key.publisher}"
+            if venues[key[:2]] > 1
+            else f"{key.symbol} (id {key.id})"
+            for key in self.books
+        ]
+
+    def _blocks(self) -> Iterator[tuple[Rows, Symbols]]:
+        if isinstance(self.file, SourceFile):
+            return records.dbn_records(self.file)
+        return records.csv_records(self.file, self.counts)
+
+    def _chosen_rows(self) -> Iterator[tuple[BookKey, Rows]]:
+        latest: dict[BookKey, int] = {}
+        must_choose = False  # then the rest is read only to list the instruments
+        for rows, symbols in self._blocks():
+            codes = rows["instrument_id"] << 16 | rows["publisher_id"]
+            for code, count in tally(codes).items():
+                key = BookKey(symbols.get(code >> 16) or str(code >> 16), code >> 16, code & 0xFFFF)
+                if key not in self.books:
+                    self.books[key] = self._name(key)
+                    must_choose = must_choose or any(self._clash(key, other) for other in latest)
+                if must_choose or not self.books[key]:
+                    self.counts["rows of other instruments"] += count
+                    continue
+                own = slice(None) if count == len(codes) else codes == code
+                chosen = {name: column[own] for name, column in rows.items()}
+                latest[key] = self._check(chosen, latest.get(key, 0))
+                yield key, chosen
+        if must_choose:
+            raise InputError(
+                f"{self.source.label}: holds several instruments: {listing(self.choices())}. "
+                "Choose with --instrument."
+            )
+        if not self.books:
+            raise InputError(f"{self.source.label}: holds no records.")
+
+    def _name(self, key: BookKey) -> str | None:
+        """The name under which a book is calibrated, or None if the user chose others."""
+        wanted = {text.casefold() for text in self.options.instrument}
+        if wanted.intersection(key.spellings[2:]):
+            return f"{key.symbol}@{key.publisher}"
+        return key.symbol if not wanted or wanted.intersection(key.spellings) else None
+
+    def _clash(self, key: BookKey, chosen: BookKey) -> bool:
+        """Whether the user has yet to say which of two books is meant."""
+        if self.books[key] == self.books[chosen]:
+            return key.publisher != chosen.publisher
+        return not self.options.instrument
+
+    def _check(self, rows: Rows, latest: int) -> int:
+        """Refuse records that cannot be replayed, and return the latest time of arrival."""
+        trusted = rows["flags"] & (records.SNAPSHOT | records.BAD_TS_RECV) == 0
+        reached = np.maximum.accumulate(np.where(trusted, rows["ts_recv"], 0).clip(latest))
+        rests = np.isin(rows["action"], (records.ADD, records.MODIFY)) & ("order_id" in rows)
+        priced = rests | (rows["action"] == records.TRADE)
+        for bad, cause in (
+            (
+                trusted & (rows["ts_recv"] < reached),
+                "its time is earlier than the one before: the file is out of order.",
+            ),
+            (rows["size"] < 0, "its size is negative."),
+            (
+                rests & (rows["flags"] & records.TOP_OF_BOOK > 0),
+                "it gives only the top of the book, not orders.",
+            ),
+            (priced & (rows["price"] == records.NO_PRICE), "an order or a trade has no price."),
+            (rests & (rows["side"] == records.NO_SIDE), "a resting order has no side."),
+        ):
+            if bad.any():
+                raise self.source.error(rows["line"][bad.argmax()], cause, self.unit)
+        return int(reached[-1])
+
+    def _local(self, stamps: Any) -> Any:
+        if not self.options.timezone:
+            return stamps
+        local = pd.to_datetime(stamps, unit="ns", utc=True).tz_convert(self.options.timezone)
+        return local.tz_localize(None).to_numpy().view(np.int64)
+
+    def _tape(self, key: BookKey, blocks: list[Rows], day: int) -> Tape:
+        rows = {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}
+        counts, self.counts = self.counts, Counter()
+        timed = rows["flags"] & records.SNAPSHOT == 0
+        stamped = np.where(timed, (self._local(rows["ts_event"]) - day * DAY) / 1e9, -np.inf)
+        # The exchange's clock can step back, or lie before the midnight that the arrival followed.
+        time = np.maximum.accumulate(np.where(timed, stamped.clip(0), -np.inf))
+        counts["rows read"] += len(time)
+        counts["snapshot rows"] += int((~timed).sum())
+        counts["rows moved forward to keep time in order"] += int((timed & (stamped < time)).sum())
+        if by_order := "order_id" in rows:
+            orders, book = self.replays.setdefault(key, OrderReplay()).replay(rows, time, counts)
+        else:
+            try:
+                orders, book = replay_levels(rows, time, counts)
+            except BadSnapshot as bad:
+                raise self.source.error(rows["line"][bad.row], DISORDER, self.unit) from None
+        cautions = []
+        if (doubtful := rows["flags"] & records.MAYBE_BAD_BOOK > 0).any():
+            cause = "the vendor flags a gap in the feed, so the book may be wrong from here on."
+            cautions.append(
+                str(self.source.error(rows["line"][doubtful.argmax()], cause, self.unit))
+            )
+        return Tape(
+            self.books[key],
+            records.date_of(day).isoformat(),
+            "Databento MBO" if by_order else "Databento MBP-10",
+            [self.source.label],
+            orders,
+            book,
+            (time[timed.argmax()], time[-1]),
+            counts,
+            UNLIMITED if by_order else records.LEVELS,
+            pauses=_call_phases(rows, time, book),
+            cautions=cautions,
+        )
+
+
+def listing(names: list[str]) -> str:
+    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(names[:_LISTED]) + more
+
+
+def _call_phases(rows: Rows, time: Any, book: BookChanges) -> list[tuple[float, float]]:
+    """Orders gather without trading from the last trade before an auction to the auction itself.
+
+    An auction is a trade with no aggressor in a crossed book. A day that ends with a lasting
+    crossed book ends in such a phase.
+    """
+    is_trade = rows["action"] == records.TRADE
+    crossed = np.append(False, book.is_two_sided & (book.best[ASK] <= book.best[BID]))
+    sideless = time[is_trade & (rows["side"] == records.NO_SIDE)]
+    auctions = np.unique(sideless[crossed[np.searchsorted(book.time, sideless)]])
+    if crossed[-1] and book.time[-1] > book.time[np.flatnonzero(~crossed)[-1]]:
+        auctions = np.append(auctions, np.inf)
+    trades = np.append(-np.inf, time[is_trade])
+    last_trades = trades[np.searchsorted(trades, auctions).clip(1) - 1]
+    starts, ends = np.nextafter([last_trades, auctions], np.inf).tolist()
+    return list(zip(starts, ends, strict=True))

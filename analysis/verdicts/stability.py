@@ -1,0 +1,102 @@
+"""The verdict on stability, from the runs' volume and from the wall measurement."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from analysis.verdicts.volume import VolumeHistory
+from obsim_core.models.order_book import Lognormal, OrderBook
+from obsim_core.orders import CANCEL
+from obsim_core.statistics.estimates import pooled, show_estimate
+from obsim_core.theory.walls import Estimate, Reading, credited_wall, deciding_gaps, slower_wall
+
+STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
+_Z = 3.2  # standard errors that decide the sign of a wall's growth
+
+
+class Verdict(NamedTuple):
+    answer: str
+    reason: str
+    shortfall: float = math.nan  # how many times longer the runs must be, if that would settle it
+
+
+class Walls(NamedTuple):
+    """At the gap where the slower wall grows fastest."""
+
+    growth: Estimate
+    gap: int
+    grow: bool
+    shrink: bool
+
+    def __str__(self) -> str:
+        return f"walls {self.gap} apart gain {show_estimate(*self.growth)} shares/s"
+
+
+def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
+    """Each array has a row for each run. None if walls were not measured."""
+    growth, errors = (
+        np.concatenate([runs[name], runs[f"mean_{name}"][:, None]], axis=1)
+        for name in ("wall_growth", "wall_growth_se")
+    )
+    growth, errors = pooled(np.moveaxis(growth, 0, -1), np.moveaxis(errors, 0, -1))
+    gaps = np.flatnonzero(~np.isnan(growth[0]))
+    if not len(gaps):
+        return None
+    by_gap = {gap + 1: slower_wall(model, growth[:, gap], errors[:, gap]) for gap in gaps.tolist()}
+    z_of_any = -special.ndtri(special.ndtr(-_Z) / len(gaps))  # each gap is a chance to be fooled
+    growing = [gap for gap, each in by_gap.items() if each.value > z_of_any * each.error]
+    inner = runs["inner_growth"].mean(0)
+    credited = (
+        credited_wall(model, Reading(growth[:, i], errors[:, i], inner[:, i])) for i in gaps
+    )
+    shrink = all(wall.value < -_Z * wall.error for wall in credited)
+    gap = max(growing or by_gap, key=by_gap.__getitem__)
+    return Walls(by_gap[gap], gap, bool(growing), shrink)
+
+
+def is_metastable(volume: VolumeHistory, walls: Walls | None) -> bool:
+    """Whether walls grow and the runs do not show it. A book with two walls gains on both."""
+    if not (walls and walls.grow) or volume.diverges:
+        return False
+    return volume.is_calm or volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
+
+
+def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None) -> Verdict:
+    growing = f"volume grows by {show_estimate(volume.growth, volume.growth_se)} shares/s"
+    if is_metastable(volume, walls):
+        return Verdict(UNSTABLE, f"the book is metastable: in the runs, {growing}, but {walls}")
+    if walls and walls.grow:
+        return Verdict(UNSTABLE, f"{growing}, and {walls}")
+    if volume.diverges and walls and walls.shrink:
+        # One side can grow for as long as the other takes to run dry.
+        return Verdict(UNDECIDED, f"{growing}, but {walls}, so that should end", 100)
+    if volume.diverges and deciding_gaps(model):
+        return Verdict(UNSTABLE, growing)
+    if deciding_gaps(model) and not walls:
+        return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
+    if walls and not walls.shrink:
+        if walls.growth.value < -_Z * walls.growth.error:
+            return Verdict(UNDECIDED, f"{walls}, but the space between them is still filling", 10)
+        # An estimate within its error of zero says only that the truth is about that small.
+        z = max(abs(walls.growth.value) / walls.growth.error, 1) if walls.growth.error else math.nan
+        return Verdict(UNDECIDED, f"too near the boundary: {walls}", ((_Z + 1.5) / z) ** 2)
+    if not volume.is_calm:
+        # A run much shorter than the relaxation time underestimates it.
+        filling = 30 * _mean_lifetime(model) / volume.run_seconds if volume.diverges else 0
+        shortfall = max(4 * volume.shortfall, filling)
+        return Verdict(UNDECIDED, "the volume has not settled", shortfall)
+    return Verdict(STABLE, "the volume has settled" + (f", and {walls}" if walls else ""))
+
+
+def _mean_lifetime(model: OrderBook) -> float:
+    """Of a limit order that waits to be cancelled, in seconds."""
+    if model.cancellation != "proportional":
+        return 0.0
+    size = model.sizes[CANCEL]
+    shares = math.exp(size.v + size.s**2 / 2) if isinstance(size, Lognormal) else size
+    pairs = [pair for f in model.flows for pair in zip(f.limit_rates, f.cancel_rates, strict=True)]
+    inflow = sum(limit for limit, cancel in pairs if cancel)
+    return sum(limit / inflow / cancel for limit, cancel in pairs if limit and cancel) / shares

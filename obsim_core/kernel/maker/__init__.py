@@ -1,0 +1,1 @@
+"""The sampler of the perfect market maker under Poisson flow."""

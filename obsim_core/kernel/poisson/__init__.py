@@ -1,0 +1,1 @@
+"""The sampler of the paper's order book, whose flow is Poisson."""

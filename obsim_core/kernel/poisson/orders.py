@@ -1,0 +1,102 @@
+"""What an order does to the book."""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from obsim_core.kernel.compile import inline, keep_cold, step
+from obsim_core.kernel.layout import VOLUME_LIMIT, Moment
+from obsim_core.kernel.poisson.depth import change_queue
+from obsim_core.kernel.poisson.quotes import empty_best_queue, improve_quote
+from obsim_core.kernel.poisson.tally import events_so_far, publish
+from obsim_core.kernel.recorder import is_tracing, trace_event
+from obsim_core.kernel.vectors import high_product
+from obsim_core.orders import MARKET
+
+
+@inline
+def cancelled_fraction(book: Any, shares: int) -> int:
+    """Rounded up. Floats would be a share off on long queues."""
+    queue, lower, upper = uint64(shares), book.fraction[0], book.fraction[1]
+    middle = queue * upper
+    carry = middle + high_product(queue, lower) < middle
+    return int(np.int64(high_product(queue, upper)) + carry + (shares > 0))
+
+
+@inline
+def apply_step(
+    book: Any,
+    log: Any,
+    trace: Any,
+    moment: Moment,
+    outcome: Any,
+    size: int,
+    before: int,
+    after: int,
+) -> bool:
+    """Take the outcome's queue from `before` to `after` shares: the same, if it was rejected.
+
+    Return False if that was all. Otherwise a quote may have moved, or a cap been passed.
+    """
+    cell = uint64(book.cells[outcome])
+    from_best = cell - uint64(moment.best)
+    if after > book.alarms[cell]:
+        _apply_in_full(book, log, trace, moment, outcome, size)
+    elif after < book.floors[from_best]:
+        if _walks(book, outcome, before + size):
+            _apply_in_full(book, log, trace, moment, outcome, size)
+        else:
+            empty_best_queue(book, log, moment, cell, before)
+    elif after > book.ceilings[from_best]:
+        improve_quote(book, log, moment, cell, after)
+    else:
+        change_queue(book, cell, before, after, moment.now)
+        return False
+    return True
+
+
+@inline
+def _walks(book: Any, outcome: Any, left: int) -> bool:
+    """Whether an order goes on past the best queue. It is one test, which seldom holds."""
+    return bool(left & -np.int64(book.flows[outcome] >> 1 == MARKET) < 0)
+
+
+@step
+def _apply_in_full(
+    book: Any, log: Any, trace: Any, moment: Moment, outcome: Any, size: int
+) -> None:
+    """The long way, for an order that walks the book, passes a cap or is traced."""
+    keep_cold()
+    if log.events == events_so_far(book, moment.tally):  # a rejected step, while tracing
+        return
+    publish(book, log, moment.position, moment.now, moment.tally)
+    best, flow, cell = moment.best, int(np.int64(book.flows[outcome])), uint64(book.cells[outcome])
+    level, before = book.levels[cell], book.shares[cell]
+    after, walked = max(before + size, 0), 0
+    if _walks(book, outcome, before + size):
+        walked = _walk_book(book, book.origins[flow & 1], -size - before, moment.now)
+    if after == 0 and level == best:
+        empty_best_queue(book, log, moment, cell, before)
+    elif after > 0 and level < best:
+        improve_quote(book, log, moment, cell, after)
+    else:
+        change_queue(book, cell, before, after, moment.now)
+    book.past_cap |= after > book.caps[cell]
+    book.overflowed |= after > VOLUME_LIMIT
+    if is_tracing(log):
+        level = best if flow >> 1 == MARKET else level
+        executed = abs(after - before) + walked
+        trace_event(log, trace, moment.wait, flow, level + 1, abs(size), executed, book.best + 1)
+
+
+@step
+def _walk_book(book: Any, origin: int, size: int, now: float) -> int:
+    """Fill what the best queue could not, as far as the frame goes; return the shares filled."""
+    filled, level = 0, book.best + 1
+    while filled < size and level < book.K:
+        cell = uint64(origin + level)
+        taken = min(size - filled, book.shares[cell])
+        change_queue(book, cell, book.shares[cell], book.shares[cell] - taken, now)
+        filled, level = filled + taken, level + 1
+    return filled

@@ -1,0 +1,80 @@
+"""A price move: the new best quote, and the other side's frame, which follows it."""
+
+from typing import Any
+
+import numpy as np
+
+from obsim_core.kernel.compile import inline
+from obsim_core.kernel.layout import Moment
+from obsim_core.kernel.poisson.depth import change_queue, change_queues
+from obsim_core.kernel.poisson.tally import events_so_far
+from obsim_core.kernel.recorder import end_stretch
+from obsim_core.kernel.vectors import WIDTH, bits, load, lowest_one, select, splat
+
+
+@inline
+def empty_best_queue(book: Any, log: Any, moment: Moment, cell: Any, shares: int) -> None:
+    best_cell = int(np.int64(cell))
+    widening = first_occupied(book, best_cell + 1) - best_cell
+    _shift_side(book, book.opposites[cell], widening, True, moment.now)
+    change_queue(book, cell, shares, 0, moment.now)
+    _move_quote(book, log, moment, cell, widening)
+
+
+@inline
+def improve_quote(book: Any, log: Any, moment: Moment, cell: Any, shares: int) -> None:
+    widening = book.levels[cell] - moment.best
+    _shift_side(book, book.opposites[cell], widening, False, moment.now)
+    change_queue(book, cell, 0, shares, moment.now)
+    _move_quote(book, log, moment, cell, widening)
+
+
+@inline
+def _move_quote(book: Any, log: Any, moment: Moment, cell: Any, widening: int) -> None:
+    steps = book.block_step + np.int64(moment.position)
+    end_stretch(log, steps, events_so_far(book, moment.tally), moment.wait, moment.best + 1)
+    log.mid += book.directions[cell] * widening
+    book.best = moment.best + widening
+
+
+@inline
+def first_occupied(book: Any, cell: int) -> int:
+    """From `cell` on. The reservoirs end the search."""
+    zero = splat(0)
+    while True:
+        near, far = load(book.shares, cell), load(book.shares, cell + WIDTH)
+        occupied = bits(zero < near) | bits(zero < far) << WIDTH
+        if occupied != 0:
+            return int(cell + lowest_one(occupied))
+        cell += 2 * WIDTH
+
+
+@inline
+def _shift_side(book: Any, first: int, widening: int, widens: bool, now: float) -> None:
+    """Renumber the side whose origin is `first`, after the opposite quote moved."""
+    if book.K <= 2 * WIDTH:  # the same without a loop
+        near, far = _shifted(book, first, widening), _shifted(book, first + WIDTH, widening)
+        past_cap = _replace(book, first, near, now) | _replace(book, first + WIDTH, far, now)
+    else:
+        # Copy in the direction that reads each queue before overwriting it.
+        last = first + (book.K - 1 & -WIDTH)
+        cell, end, stride = (last, first, -WIDTH) if widens else (first, last, WIDTH)
+        past_cap = _replace(book, cell, _shifted(book, cell, widening), now)
+        while cell != end:
+            cell += stride
+            past_cap = past_cap | _replace(book, cell, _shifted(book, cell, widening), now)
+    if bits(past_cap):
+        book.past_cap = True
+
+
+@inline
+def _shifted(book: Any, cell: int, widening: int) -> Any:
+    reservoirs = load(book.reservoirs, cell)
+    return select(reservoirs == splat(0), load(book.shares, cell - widening), reservoirs)
+
+
+@inline
+def _replace(book: Any, cell: int, shares: Any, now: float) -> Any:
+    """Return which of the new queues are past their caps."""
+    change_queues(book, cell, shares, now)
+    return load(book.caps, cell) < shares

@@ -1,0 +1,72 @@
+"""One run of the order book: the loop over blocks and checkpoints."""
+
+from typing import Any
+
+from obsim_core.kernel import layout
+from obsim_core.kernel.compile import jit, splice, step
+from obsim_core.kernel.draws import fill_words
+from obsim_core.kernel.layout import BLOCK, Recorder
+from obsim_core.kernel.poisson.caps import cover_queues, review, uses_direct
+from obsim_core.kernel.poisson.depth import close_window
+from obsim_core.kernel.poisson.direct import direct_steps
+from obsim_core.kernel.poisson.tally import FULL_TALLY, empty_tally
+from obsim_core.kernel.poisson.thinned import thinned_steps
+from obsim_core.kernel.recorder import absorb_log, end_stretch, has_open_stretch, pass_checkpoint
+from obsim_core.kernel.sizes import refill_pools
+from obsim_core.variables import WINDOWS
+
+_LEVELS_SHIFTED_PER_BLOCK = 4096  # by price moves, in the time that a block's steps take
+
+
+@jit
+def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> int:
+    """Do up to `blocks` blocks' worth of work, and say why it stopped. Pauses change no result."""
+    book, laws, log = books[0], all_laws[0], recorder.log[0]
+    if log.steps == 0:
+        if book.pooled_sizes:
+            refill_pools(book, laws, FULL_TALLY)
+        cover_queues(book)
+        _begin_block(book, log)
+    while log.passed <= WINDOWS:
+        remaining = log.checkpoints[log.passed] - log.events
+        if remaining == 0:
+            close_window(book, log.passed)
+            pass_checkpoint(recorder, book.best + 1)
+        elif log.steps == book.block_step + BLOCK:
+            if blocks <= 0:
+                return layout.PAUSED
+            blocks -= 1 + log.stretches * book.K // _LEVELS_SHIFTED_PER_BLOCK
+            if book.proportional:
+                review(book, log)
+            absorb_log(recorder)
+            _begin_block(book, log)
+        else:
+            _take_steps(book, laws, log, recorder, remaining)
+            if book.overflowed:
+                return layout.OVERFLOWED
+    return layout.FINISHED
+
+
+@step
+def _begin_block(book: Any, log: Any) -> None:
+    book.block_step, book.block_event = log.steps, log.events
+    fill_words(book.generator.lanes, book.words, BLOCK)
+
+
+@splice
+def _take_steps(book: Any, laws: Any, log: Any, recorder: Recorder, most: int) -> None:
+    stop = min(BLOCK, log.steps - book.block_step + most)
+    if log.waits_are_drawn != uses_direct(book):
+        absorb_log(recorder)
+        log.waits_are_drawn = uses_direct(book)
+    if uses_direct(book):
+        wait = direct_steps(book, log, recorder.trace, stop)
+    else:
+        wait = thinned_steps(book, log, recorder.trace, stop)
+    if has_open_stretch(log):
+        end_stretch(log, log.steps, log.events, wait, book.best + 1)
+    if book.pooled_sizes:
+        refill_pools(book, laws, book.tally)
+    empty_tally(book, log)
+    if book.past_cap:
+        cover_queues(book)

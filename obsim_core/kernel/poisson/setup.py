@@ -1,0 +1,86 @@
+"""A model, laid out for the kernel."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from obsim_core.kernel import layout
+from obsim_core.kernel.compile import jit
+from obsim_core.kernel.draws import LANES
+from obsim_core.kernel.layout import BOOK, VOLUME_LIMIT
+from obsim_core.kernel.poisson import caps
+from obsim_core.kernel.poisson.cancel_sums import plan_sums
+from obsim_core.kernel.poisson.proposals import plan_tables
+from obsim_core.kernel.poisson.quotes import first_occupied
+from obsim_core.kernel.sizes import fixed_size
+from obsim_core.models.order_book import OrderBook
+
+_CACHE_LINE = 64
+_STATE_OFFSET = BOOK.fields["best"][1] if BOOK.fields else 0
+
+
+def new_book(model: OrderBook, seed: bytes, start: Any, trace: bool) -> Any:
+    """An array of one BOOK. `start` has the starting queues, by side and level."""
+    room = np.empty(BOOK.itemsize + _CACHE_LINE, np.uint8)
+    memory = room[-room.ctypes.data % _CACHE_LINE :][: BOOK.itemsize]
+    memory[_STATE_OFFSET:] = 0
+    books = memory.view(BOOK)
+    _set_model(books[0], model)
+    rates = np.array([(flow.limit_rates, flow.cancel_rates) for flow in model.flows])
+    reservoirs = np.array([flow.reservoir for flow in model.flows], np.int64)
+    _lay_out(
+        books, np.frombuffer(seed, "<u8"), np.asarray(start, np.int64), rates, reservoirs, trace
+    )
+    return books
+
+
+def frame(book: Any, row: str) -> Any:
+    """Levels 1 to K of a row, by side."""
+    K = int(book["K"])
+    length, margin = layout.side_length(K), layout.margin(K)
+    return book[row][: 2 * length].reshape(2, length)[:, margin : margin + K]
+
+
+def _set_model(book: Any, model: OrderBook) -> None:
+    ask, bid = model.flows
+    sizes = [fixed_size(size) for size in model.sizes]
+    margin = layout.margin(model.K)
+    book["K"], book["origins"] = model.K, (margin, margin + layout.side_length(model.K))
+    book["market_rates"] = ask.market_rate, bid.market_rate
+    book["fixed_sizes"] = [size or 0 for size in sizes]
+    book["pooled_sizes"] = sizes != [1, 1, 1] or model.cancellation == "fractional"
+    book["direct_cost"] = caps.direct_cost(model.K)
+    # The direct sampler goes first: it builds no tables while the caps find their level.
+    book["direct_is_faster"] = book["proportional"] = model.cancellation == "proportional"
+    if model.cancellation == "fractional":
+        upper, lower = divmod(math.ceil(model.cancel_ratio * 2**128) - 1, 2**64)
+        book["fractional"], book["fraction"] = True, np.array([lower, upper], np.uint64)
+
+
+@jit
+def _lay_out(books: Any, seed: Any, start: Any, rates: Any, reservoirs: Any, trace: bool) -> None:
+    book = books[0]
+    for i in range(seed.size):
+        if i < 4 * LANES:
+            book.generator.lanes[i] = seed[i]
+        else:
+            book.generator.spare[i - 4 * LANES] = seed[i]
+    margin, length = book.origins[0], book.origins[1] - book.origins[0]
+    for side in range(2):
+        for level in range(-margin, length - margin):
+            cell, in_frame = book.origins[side] + level, 0 <= level < book.K
+            book.reservoirs[cell] = reservoirs[side] if level >= book.K else 0
+            book.opposites[cell], book.directions[cell] = book.origins[1 - side], 1 - 2 * side
+            book.shares[cell] = start[side, level] if in_frame else book.reservoirs[cell]
+            book.limit_rates[cell] = rates[side, 0, level] if in_frame else 0.0
+            book.cancel_rates[cell] = rates[side, 1, level] if in_frame else 0.0
+            book.areas[cell] = book.depth_areas[cell] = 0.0
+            book.levels[cell], book.ranks[cell] = level, 0
+            book.caps[cell], book.alarms[cell] = VOLUME_LIMIT, -1 if trace else VOLUME_LIMIT
+            book.floors[cell], book.ceilings[cell] = level == 0, 0 if level < 0 else 2**63 - 1
+    book.size_pools[layout.NO_SIZE] = 0
+    book.tracing, book.best = trace, first_occupied(book, margin) - margin
+    if book.proportional:
+        plan_sums(book)
+    plan_tables(book)

@@ -1,0 +1,181 @@
+"""Parameters of the moving-frame order book (section 3 of the paper).
+
+Level `i` lies `i` ticks from the best opposite quote. Rates are per side, per second.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from obsim_core import values
+from obsim_core.errors import SettingError
+from obsim_core.orders import MAX_K
+from obsim_core.parameters import Parameters, section, setting
+
+_profile = values.by_level(values.rate)
+_shares = values.whole(1, values.MAX_SHARES)
+_volumes = values.optional(values.by_level(values.whole(0, values.MAX_SHARES)))
+_exponent = values.number(-10, 10)
+
+
+@dataclass(frozen=True)
+class Lognormal(Parameters):
+    """Sizes `exp(v + s * Z)` for a standard normal `Z`, rounded to a share, at least 1."""
+
+    v: float = setting(values.number(-10, 25))
+    s: float = setting(values.number(0, 5))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Side(Parameters):
+    """Values for one side of the book. What is left as None comes from the model."""
+
+    market_rate: float | None = setting(values.optional(values.rate), None)
+    limit_rate: float | Sequence[float] | None = setting(values.optional(_profile), None)
+    cancel_rate: float | Sequence[float] | None = setting(values.optional(_profile), None)
+    reservoir: int | None = setting(values.optional(_shares), None)
+    start: int | Sequence[int] | None = setting(_volumes, None)
+
+
+class Flow(NamedTuple):
+    """One side with overrides, scales and power laws applied. Each tuple has K entries."""
+
+    market_rate: float
+    limit_rates: tuple[float, ...]
+    cancel_rates: tuple[float, ...]
+    reservoir: int
+    start: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderBook(Parameters):
+    """The order book model of Abergel and Jedidi.
+
+    `limit_rate`, `cancel_rate` and `start` take one number for all levels, or a list by level
+    that is cut at K or continued with zeros. The limit rate at level `i` is
+    `limit_scale * limit_rate[i] * i ** -limit_exponent`, and likewise for cancellations.
+    Orders have `q` shares, unless their kind has a lognormal size. The book starts with the
+    reservoir at every level, unless `start` is given.
+    """
+
+    family: ClassVar[str] = "order_book"
+
+    K: int = setting(values.whole(1, MAX_K), 10)
+    market_rate: float = setting(values.rate, 1.0)
+    limit_rate: float | Sequence[float] = setting(_profile, 1.0)
+    cancel_rate: float | Sequence[float] = setting(_profile, 1.0)
+    reservoir: int = setting(_shares, 1)
+    cancellation: Literal["proportional", "constant", "fractional"] = setting(
+        values.one_of("proportional", "constant", "fractional"), "proportional"
+    )
+    cancel_fraction: float = setting(values.number(1e-9, 1), 0.5)
+    limit_scale: float = setting(values.rate, 1.0)
+    cancel_scale: float = setting(values.rate, 1.0)
+    limit_exponent: float = setting(_exponent, 0.0)
+    cancel_exponent: float = setting(_exponent, 0.0)
+    q: int = setting(_shares, 1)
+    market_size: Lognormal | None = section(Lognormal)
+    limit_size: Lognormal | None = section(Lognormal)
+    cancel_size: Lognormal | None = section(Lognormal)
+    start: int | Sequence[int] | None = setting(_volumes, None)
+    ask: Side | None = section(Side)
+    bid: Side | None = section(Side)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_start()
+        if self.fixed_rate == 0:
+            raise SettingError(
+                "market_rate",
+                0,
+                "with every limit rate zero too, the book runs out of events. "
+                "Give market_rate or limit_rate a positive value.",
+            )
+
+    @functools.cached_property
+    def flows(self) -> tuple[Flow, Flow]:
+        """The ask side and the bid side, as simulated."""
+        ask = self._flow(self.ask)
+        return ask, ask if self.bid == self.ask else self._flow(self.bid)
+
+    @property
+    def sizes(self) -> tuple[int | Lognormal, ...]:
+        """The size law of market, limit and cancel orders."""
+        return self.market_size or self.q, self.limit_size or self.q, self.cancel_size or self.q
+
+    @property
+    def fixed_rate(self) -> float:
+        """The total rate of the events whose rate does not depend on the book."""
+        rate = sum(flow.market_rate + sum(flow.limit_rates) for flow in self.flows)
+        if self.cancellation != "proportional":
+            rate += sum(sum(flow.cancel_rates) for flow in self.flows)
+        return rate
+
+    @property
+    def has_flat_rates(self) -> bool:
+        return all(
+            len(set(flow.limit_rates)) == len(set(flow.cancel_rates)) == 1 for flow in self.flows
+        )
+
+    @property
+    def has_like_sides(self) -> bool:
+        ask, bid = (flow._replace(start=()) for flow in self.flows)
+        return ask == bid
+
+    @property
+    def cancel_ratio(self) -> Fraction:
+        """`cancel_fraction` as the ratio it stands for: a tenth of 30 rounds up to 3, not 4."""
+        simple = Fraction(self.cancel_fraction).limit_denominator(10**9)
+        is_simple = math.isclose(simple, self.cancel_fraction, rel_tol=1e-14)  # as is 0.1 * 3
+        return simple if is_simple else Fraction(self.cancel_fraction)
+
+    def identity(self) -> list[Any]:
+        """The values that select the random stream, however they were spelt.
+
+        A key added later must append to this list only when it is not at its default.
+        """
+        sizes = [(law.v, law.s) if isinstance(law, Lognormal) else law for law in self.sizes]
+        fraction = self.cancel_fraction if self.cancellation == "fractional" else None
+        return [self.family, self.cancellation, fraction, sizes, *map(tuple, self.flows)]
+
+    def _flow(self, side: Side | None) -> Flow:
+        def chosen(name: str) -> Any:
+            override = getattr(side, name, None)
+            return getattr(self, name) if override is None else override
+
+        start = chosen("start")
+        return Flow(
+            chosen("market_rate"),
+            self._rates(chosen("limit_rate"), self.limit_scale, self.limit_exponent),
+            self._rates(chosen("cancel_rate"), self.cancel_scale, self.cancel_exponent),
+            chosen("reservoir"),
+            self._levels(chosen("reservoir") if start is None else start, 0),
+        )
+
+    def _rates(self, profile: Any, scale: float, exponent: float) -> tuple[float, ...]:
+        rates = self._levels(profile, 0.0)
+        if scale == 1 and exponent == 0:
+            return rates
+        return tuple(scale * rate * level**-exponent for level, rate in enumerate(rates, 1))
+
+    def _levels(self, given: Any, zero: float) -> tuple[Any, ...]:
+        if isinstance(given, tuple):
+            return given[: self.K] + (zero,) * (self.K - len(given))
+        return (given,) * self.K
+
+    def _check_start(self) -> None:
+        ask, bid = (
+            next((level for level, shares in enumerate(flow.start, 1) if shares), self.K + 1)
+            for flow in self.flows
+        )
+        if ask != bid:
+            side = "ask" if self.ask and self.ask.start is not None else "bid"
+            raise SettingError(
+                f"{side}.start",
+                getattr(self, side).start,
+                f"the first occupied level is the spread, but it is {ask} for the asks and {bid} "
+                "for the bids. Start both sides at the same level.",
+            )

@@ -1,0 +1,1 @@
+"""Estimators, one of each, for runs and for tick data alike."""

@@ -1,0 +1,124 @@
+"""Statistics of price paths. The data and the model's trace both go through this file.
+
+A trade's price is the quote that it hit, and its mid-price the one just before it. In calendar
+time, prices are sampled every second by the last-tick rule.
+"""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from obsim_core.orders import ASK, MARKET
+from obsim_core.statistics import signature
+from obsim_core.statistics.counting import tally
+
+LAGS = 2 ** np.arange(20)
+STEPS = np.arange(1, 101)
+HORIZONS = (1, 10, 60, 300, 1800)  # seconds
+EVENT_HORIZON = 1000
+_MAX_SECONDS = 1 << 21
+
+
+class Prices(NamedTuple):
+    """In ticks, on a clock that starts at 0."""
+
+    seconds: float
+    quote_times: Any
+    mids: Any  # from each of those times on
+    event_mids: Any  # before each event
+    trade_times: Any
+    trade_mids: Any
+    trade_spreads: Any
+    trade_sides: Any
+
+    @property
+    def trade_signs(self) -> Any:
+        """1 for a buy, -1 for a sell."""
+        return np.where(self.trade_sides == ASK, 1.0, -1.0)
+
+    def mid_at(self, times: Any) -> Any:
+        return self.mids[np.searchsorted(self.quote_times, times, "right") - 1]
+
+
+class PathStatistics(NamedTuple):
+    measured: dict[str, tuple[Any, Any]]  # a value and its standard error
+    increments: dict[int | str, Counter[float]]  # of the mid-price, by horizon, and for "events"
+
+
+def trace_quotes(trace: xr.Dataset) -> tuple[Any, Any]:
+    """The best ask and the best bid: at the start, and after each event."""
+    return np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
+
+
+def trace_prices(trace: xr.Dataset) -> Prices:
+    """The mid-price starts at 0. Entry `i` of a path is the price just before event `i`."""
+    asks, bids = trace_quotes(trace)
+    mids, times = (asks + bids - asks[0]) / 2, trace["time"].to_numpy()
+    is_trade = (trace["event_kind"].to_numpy() == MARKET) & (trace["executed"].to_numpy() > 0)
+    trades = np.flatnonzero(is_trade)
+    return Prices(
+        seconds=float(trace["duration"]),
+        quote_times=np.append(0, times),
+        mids=mids,
+        event_mids=mids[:-1],
+        trade_times=times[trades],
+        trade_mids=mids[trades],
+        trade_spreads=asks[trades] - bids[trades],
+        trade_sides=trace["event_side"].to_numpy()[trades],
+    )
+
+
+def path_statistics(prices: Prices) -> PathStatistics:
+    signs = prices.trade_signs
+    trade_prices = prices.trade_mids + signs * prices.trade_spreads / 2
+    seconds = np.arange(min(int(prices.seconds), _MAX_SECONDS) + 1)
+    mids = prices.mid_at(seconds)
+    last_trades = np.searchsorted(prices.trade_times, seconds, "right") - 1
+    by_trade = prices.trade_mids, trade_prices
+    by_second = [
+        signature.summarise_path(path)
+        for path in (mids, trade_prices[last_trades[last_trades >= 0]])
+    ]
+    sigma2, sigma2_se, _ = signature.long_run_variance(by_second[0].copy(), float(len(mids) - 1))
+    measured = {
+        "sigma2_time": (sigma2, sigma2_se),
+        "signature_time": _paired(map(_signature, by_second)),
+        "signature_trade": _paired(_signature(signature.summarise_path(path)) for path in by_trade),
+        "autocorrelation": _paired(autocorrelation(np.diff(path)) for path in by_trade),
+        "sign_autocorrelation": autocorrelation(signs),
+    }
+    increments: dict[int | str, Counter[float]] = {lag: _increments(mids, lag) for lag in HORIZONS}
+    increments["events"] = _increments(prices.event_mids, EVENT_HORIZON)
+    return PathStatistics(measured, increments)
+
+
+def autocorrelation(series: Any) -> tuple[Any, Any]:
+    """At each of STEPS, with errors that allow for a variance that changes through the day."""
+    values, errors = np.full((2, len(STEPS)), np.nan)
+    if len(series) and np.ptp(series) > 1e-9:
+        centred = series - series.mean()
+        total = (centred * centred).sum()
+        for step in STEPS[: max(0, len(series) - signature.MIN_INCREMENTS)]:
+            products = centred[step:] * centred[:-step]
+            values[step - 1] = products.sum() / total
+            errors[step - 1] = products.std() * np.sqrt(len(products)) / total
+    return values, errors
+
+
+def _signature(summary: Any) -> tuple[Any, Any]:
+    values, errors = np.full((2, len(LAGS)), np.nan)
+    lags = min(len(LAGS), summary.shape[1])
+    values[:lags], errors[:lags] = summary[[signature.SIGNATURE, signature.SIGNATURE_SE], :lags]
+    return values, errors
+
+
+def _paired(mid_then_trade: Any) -> tuple[Any, Any]:
+    values, errors = zip(*mid_then_trade, strict=True)
+    return np.array(values), np.array(errors)
+
+
+def _increments(path: Any, lag: int) -> Counter[float]:
+    """Over every start, to the nearest half tick."""
+    return tally(np.rint(2 * (path[lag:] - path[:-lag])) / 2 + 0.0)

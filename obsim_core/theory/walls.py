@@ -1,0 +1,166 @@
+"""The wall criterion for constant cancellation, and the search for the limit rate where it turns.
+
+A book diverges by building two walls: an ask queue and a bid queue at most K ticks apart, so that
+neither can push the other out of the frame. If two bottomless walls both grow at some gap, the
+book is transient. That it is stable otherwise is a conjecture.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from obsim_core.models.order_book import OrderBook
+
+# Each stage's share of the events, and the least distance of its two runs from the guess.
+_STAGES = ((1 / 128, 0.1), (1 / 32, 0.04), (1 / 8, 0.015), (3 / 4, 0.005))
+_BISECTIONS, _MAX_DOUBLINGS, _MAX_MOVES = 6, 40, 8
+_FEWEST_EVENTS, _MAX_REACH = 2000, 0.3
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+class Root(NamedTuple):
+    value: float
+    error: float
+    doubt: float  # how far the credit of `credited_wall` moved it, in every search alike
+
+
+class Reading(NamedTuple):
+    """One wall measurement, in shares per second."""
+
+    growth: Any  # of the ask wall, of the bid wall and of their mean
+    errors: Any
+    inner_growth: Any  # of the queues between the walls, by side
+
+
+Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
+
+
+def deciding_gaps(model: OrderBook) -> range:
+    """The gaps at which walls must be measured; none if the model cannot build walls.
+
+    With flat rates, the widest gap shields the walls best from market orders. Cancellations that
+    scale with a queue allow walls only short of the first fed level that has any.
+    """
+    first, end = 1, model.K + 1
+    if model.cancellation != "constant":
+        first = min(_first_positive(flow.limit_rates, 1) for flow in model.flows)
+        end = min(_first_positive(flow.cancel_rates, first) for flow in model.flows)
+    return range(model.K if first < end and model.has_flat_rates else first, end)
+
+
+def _first_positive(rates: Sequence[float], level: int) -> int:
+    return next((i for i in range(level, len(rates) + 1) if rates[i - 1]), len(rates) + 1)
+
+
+def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[float]) -> Estimate:
+    """The growth that decides one gap.
+
+    Like sides have the same growth, and their mean measures it far better than either: while one
+    wall is shielded from market orders, the other tends to be exposed.
+    """
+    *sides, mean = map(Estimate, growth, errors)
+    return mean if model.has_like_sides else min(sides)
+
+
+def credited_wall(model: OrderBook, reading: Reading) -> Estimate:
+    """The slower wall, once each is credited with what its side gained between the walls.
+
+    Walls read low while that space is filling, or building walls of its own. In a long run of a
+    stable book, the credit is nothing.
+    """
+    ask, bid = reading.inner_growth
+    credits = (max(gain, 0) for gain in (ask, bid, (ask + bid) / 2))
+    growth = [wall + credit for wall, credit in zip(reading.growth, credits, strict=True)]
+    return slower_wall(model, growth, reading.errors)
+
+
+def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
+    """The factor on all limit rates at which walls begin to grow, from about `events` events.
+
+    Short runs bisect it. Ever longer pairs of runs, ever closer on both sides, then refine it.
+    """
+    search = _Search(model, measure)
+    estimate = Root(search.bisect(events // 200), 0.0, 0.0)
+    for stage, (share, least_reach) in enumerate(_STAGES, 1):
+        if not 0 < estimate.value < math.inf:
+            break
+        if stage == len(_STAGES):
+            # The best of several noisy gaps would be biased, so fresh runs measure the favourite.
+            del search.gaps[1:]
+        reach = min(max(3 * estimate.error / estimate.value, least_reach), _MAX_REACH)
+        estimate = search.refine(estimate.value, reach, int(events * share / 2))
+    return estimate
+
+
+class _Growth(NamedTuple):
+    value: float  # with the credit
+    error: float
+    credit: float
+
+
+class _Search:
+    def __init__(self, model: OrderBook, measure: Measure) -> None:
+        self._model, self._measure = model, measure
+        self.gaps = list(deciding_gaps(model))
+
+    def bisect(self, events: int) -> float:
+        def grows(factor: float) -> bool:
+            return max(self._growths(factor, events).values()).value > 0
+
+        ask = self._model.flows[0]
+        near = (ask.market_rate + max(ask.cancel_rates)) / (max(ask.limit_rates) or 1) or 1.0
+        stride = 0.5 if grows(near) else 2.0
+        for _ in range(_MAX_DOUBLINGS):
+            if grows(near * stride) == (stride > 1):
+                break
+            near *= stride
+        else:
+            return math.inf if stride > 1 else 0.0
+        low, high = sorted((near, near * stride))
+        for _ in range(_BISECTIONS):
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if grows(middle) else (middle, high)
+        return low
+
+    def refine(self, centre: float, reach: float, events: int) -> Root:
+        for _ in range(_MAX_MOVES):
+            low, high = centre * (1 - reach), centre * (1 + reach)
+            at_low, at_high = self._growths(low, events), self._growths(high, events)
+            below, above = max(at_low.values()), max(at_high.values())
+            if below.value < 0 < above.value:
+                self._keep_contenders(at_low, at_high)
+                return _zero_between(low, high, below, above)
+            if (below.value < 0) == (above.value <= 0):
+                centre = high if below.value < 0 else low
+            reach = min(1.5 * reach, _MAX_REACH)
+        return Root(centre, reach * centre, reach * centre)
+
+    def _growths(self, factor: float, events: int) -> dict[int, _Growth]:
+        model = self._model.replace(limit_scale=self._model.limit_scale * factor)
+        growths = {}
+        for gap in self.gaps:
+            reading = self._measure(model, gap, max(events // len(self.gaps), _FEWEST_EVENTS))
+            wall = credited_wall(model, reading)
+            plain = slower_wall(model, reading.growth, reading.errors)
+            growths[gap] = _Growth(*wall, wall.value - plain.value)
+        return growths
+
+    def _keep_contenders(self, at_low: dict[int, _Growth], at_high: dict[int, _Growth]) -> None:
+        """Best first."""
+        sums = {gap: at_low[gap].value + at_high[gap].value for gap in self.gaps}
+        best = max(self.gaps, key=sums.__getitem__)
+        slack = {gap: 6 * max(at_high[gap].error, at_high[best].error) for gap in self.gaps}
+        kept = [gap for gap in self.gaps if sums[gap] >= sums[best] - slack[gap]]
+        self.gaps = sorted(kept, key=sums.__getitem__, reverse=True)
+
+
+def _zero_between(low: float, high: float, below: _Growth, above: _Growth) -> Root:
+    slope = (above.value - below.value) / (high - low)
+    share = -below.value / (above.value - below.value)
+    error = math.hypot((1 - share) * below.error, share * above.error)
+    credit = (1 - share) * below.credit + share * above.credit
+    return Root(low + share * (high - low), error / slope, credit / slope)

@@ -1,0 +1,99 @@
+"""Batches of runs: how they are cut from a plan, and what a worker does with one."""
+
+import collections
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obsim_core.models.families import FAMILIES, Progress, Results
+from obsim_core.runs import STREAM_VERSION
+from sweeps.execution.plan import Plan
+from sweeps.grid.settings import Settings, build_point
+from sweeps.store.arrays import Runs, padded
+from sweeps.store.writer import Finished
+
+BATCH_SECONDS = 0.4  # long enough to hide the cost of a task
+_SHORTEST_BATCH_SECONDS = 0.02
+_HAND_BACK_SECONDS = 1.5  # a batch that was underestimated returns what it has
+_MAX_BATCH_BYTES = 4 * 2**20
+
+
+class Outcome(NamedTuple):
+    finished: Finished
+    attempted: int  # the first runs of the batch
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    rows: Runs  # in the plan's list of missing runs
+    runs: list[int]
+    family: str
+    replicates: int
+    settings: dict[int, Settings]  # by point
+
+    def __call__(self, progress: Progress) -> Outcome:
+        family = FAMILIES[self.family]
+        family.load()
+        results: dict[int, Results] = {}
+        errors: dict[int, str] = {}
+        deadline, built = time.monotonic() + _HAND_BACK_SECONDS, None
+        for number in self.runs:
+            point, replicate = divmod(number, self.replicates)
+            try:
+                if point != built:
+                    model, run = build_point(self.family, self.settings[point])
+                    simulate, built = family.simulator(model), point
+                results[number] = simulate(run, replicate, False, progress)
+            except Exception as error:
+                errors[number] = f"{type(error).__name__}: {error}"
+                break  # so that it is shown at once
+            if time.monotonic() > deadline:
+                break
+        values = {"stream_version": np.full(len(results), STREAM_VERSION)}
+        for name, variable in family.variables.items() if results else ():
+            values[name] = _stacked([each[name] for each in results.values()], variable.dtype)
+        finished = Finished(np.array(list(results), np.int64), values, errors)
+        return Outcome(finished, len(results) + len(errors))
+
+
+def _stacked(rows: list[Any], dtype: str) -> Any:
+    try:
+        return np.array(rows, dtype)
+    except ValueError:  # the runs differ in K or in length
+        shape = tuple(map(max, zip(*(row.shape for row in rows), strict=True)))
+        return np.concatenate([padded(row[None].astype(dtype), shape) for row in rows])
+
+
+class Batcher:
+    """Hands out batches of equal cost. Long runs go first, so that no worker is left with one."""
+
+    def __init__(self, plan: Plan, batch_seconds: float = BATCH_SECONDS) -> None:
+        self._plan, self._batch_seconds = plan, batch_seconds
+        # Short runs keep their order, in which neighbours share a chunk of the store.
+        self._order = np.argsort(-np.floor(plan.seconds / BATCH_SECONDS), kind="stable")
+        self._ends = np.cumsum(plan.seconds[self._order])
+        self._taken = 0
+        self._returned: collections.deque[Runs] = collections.deque()
+        self._max_runs = max(1, _MAX_BATCH_BYTES * plan.layout.grid.runs // plan.layout.bytes)
+
+    def take(self, workers: int) -> Batch | None:
+        if self._returned:
+            return self._batch(self._returned.popleft())
+        if self._taken == len(self._order):
+            return None
+        start, spent = self._taken, self._ends[self._taken - 1] if self._taken else 0.0
+        share = max(_SHORTEST_BATCH_SECONDS, (self._ends[-1] - spent) / (4 * workers))
+        end = np.searchsorted(self._ends, spent + min(self._batch_seconds, share), "right")
+        self._taken = min(max(int(end), start + 1), start + self._max_runs)
+        return self._batch(self._order[start : self._taken])
+
+    def give_back(self, rows: Runs, parts: int = 1) -> None:
+        self._returned.extend(part for part in np.array_split(rows, parts) if len(part))
+
+    def _batch(self, rows: Runs) -> Batch:
+        grid, runs = self._plan.layout.grid, self._plan.missing[rows]
+        points = np.unique(runs // grid.replicates).tolist()
+        settings = {point: grid.settings(point) for point in points}
+        return Batch(rows, runs.tolist(), grid.family, grid.replicates, settings)

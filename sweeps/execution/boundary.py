@@ -1,0 +1,127 @@
+"""The critical limit rate at every point of a grid, searched for on the sweep's engines."""
+
+import dataclasses
+import statistics
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from obsim_core.errors import InputError, SettingError
+from obsim_core.models.families import FAMILIES, Progress, wall_run
+from obsim_core.models.order_book import OrderBook
+from obsim_core.orders import SIDE_NAMES
+from obsim_core.runs import Run
+from obsim_core.statistics.estimates import pooled
+from obsim_core.theory.condition import paper_condition
+from obsim_core.theory.walls import Reading, Root, critical_factor
+from sweeps.config.request import Request
+from sweeps.engines import Crash
+from sweeps.execution.progress import Meter
+from sweeps.grid.points import Grid
+
+DEFAULTS = ("model.cancellation=constant", "run.events=5e7")
+_SEARCHED = (("model.limit_rate",), ("model.limit_scale",))
+_SECONDS_PER_EVENT = 1.2e-8
+
+
+@dataclass(frozen=True)
+class _Search:
+    number: int
+    model: OrderBook
+    run: Run
+    replicate: int
+
+    def __call__(self, progress: Progress) -> Root | Crash:
+        from obsim_core.simulators.order_book import simulator
+
+        def measure(model: OrderBook, gap: int, events: int) -> Reading:
+            run = wall_run(self.run.replace(events=events))
+            return simulator(model).wall_growth(gap, run, self.replicate, progress)
+
+        try:
+            return critical_factor(self.model, self.run.events, measure)
+        except (OverflowError, InputError) as error:
+            return Crash(str(error))
+
+
+def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
+    grid = _without_limit_axis(request.grid)
+    points = [_checked_point(grid, point) for point in range(grid.points)]
+    events = np.repeat([1.1 * run.events for _, run in points], grid.replicates)
+    searches = (
+        _Search(number, *points[number // grid.replicates], number % grid.replicates)
+        for number in range(grid.runs)
+    )
+    found = np.full((grid.runs, len(Root._fields)), np.nan)
+    choice = request.engine.settle(_SECONDS_PER_EVENT * events.sum(), grid.runs)
+    with (
+        choice.engine(warm_up=FAMILIES[grid.family].load) as engine,
+        Meter(events, engine.description, quiet, "searches") as meter,
+    ):
+        for search, result in engine.results(lambda: next(searches, None), meter.running):
+            meter.finished(search, [search.number])
+            if isinstance(result, Crash):
+                meter.warn(f"search {grid.describe_run(search.number)} failed: {result.message}")
+            else:
+                found[search.number] = result
+    return _dataset(
+        grid, [model for model, _ in points], found.reshape(grid.points, grid.replicates, -1)
+    )
+
+
+def _without_limit_axis(grid: Grid) -> Grid:
+    """So that a sweep's overrides can be used as they are, where that axis could not matter."""
+    plain = all(grid.fixed.get(f"model.{side}.limit_rate", "swept") is None for side in SIDE_NAMES)
+    if not plain or grid.referring_keys:
+        return grid
+    for axis in grid.axes:
+        if axis.keys in _SEARCHED and all(isinstance(row[0], float) for row in axis.rows):
+            warnings.warn(f"{axis.keys[0]} is searched for, so it is not swept.", stacklevel=2)
+            others = tuple(other for other in grid.axes if other is not axis)
+            grid = dataclasses.replace(grid, axes=others, fixed={**grid.fixed, axis.keys[0]: 1.0})
+    return grid
+
+
+def _checked_point(grid: Grid, point: int) -> tuple[OrderBook, Run]:
+    model, run = grid.build(point)
+    if not isinstance(model, OrderBook) or model.cancellation != "constant":
+        remedy = "only constant cancellation has a boundary; leave this key out."
+        raise SettingError("model.cancellation", getattr(model, "cancellation", None), remedy)
+    if not _mean_limit_rate(model):
+        raise SettingError("model.limit_rate", 0, "give the profile whose scale is to be found.")
+    return model, run
+
+
+def _mean_limit_rate(model: OrderBook) -> float:
+    return statistics.fmean(rate for flow in model.flows for rate in flow.limit_rates)
+
+
+def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
+    """`found` has a `Root` for each point and replicate."""
+    factors, errors, doubts = np.moveaxis(found, -1, 0)
+    factor, own_error = pooled(factors, errors)
+    # Near the boundary, runs make excursions that are too slow for their own errors to show.
+    _, scatter_error = pooled(factors, np.full_like(errors, np.nan))
+    doubt, _ = pooled(doubts, doubts)
+    error = np.hypot(np.fmax(own_error, scatter_error), doubt)
+    rate = np.array([_mean_limit_rate(model) for model in models])
+    scale = np.array([model.limit_scale for model in models])
+    conditions = map(paper_condition, models)
+    paper = np.array([each.limit_factor if each else np.nan for each in conditions])
+    columns = {
+        "critical_limit_rate": (factor * rate, "1/s", "mean limit rate at which walls grow"),
+        "critical_limit_rate_se": (error * rate, "1/s", "standard error of critical_limit_rate"),
+        "paper_limit_rate": (paper * rate, "1/s", "the paper's condition holds below this"),
+        "critical_limit_scale": (factor * scale, "1", "the same boundary, as model.limit_scale"),
+        "failed": (np.isnan(factors).sum(1), "1", "searches that failed"),
+    }
+    return xr.Dataset(
+        {
+            name: (grid.dims[:-1], data.reshape(grid.shape[:-1]), {"units": u, "long_name": text})
+            for name, (data, u, text) in columns.items()
+        },
+        {name: (a.name, values) for a in grid.axes for name, values in a.coordinates.items()},
+    )

@@ -1,0 +1,114 @@
+"""Carry out a request: make room in the store, run what is missing, and save it as it comes."""
+
+import errno
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from obsim_core.models.families import FAMILIES
+from sweeps.config.request import Request
+from sweeps.engines import Crash, Engine, EngineChoice
+from sweeps.execution.batches import BATCH_SECONDS, Batch, Batcher, Outcome
+from sweeps.execution.plan import Plan, make_plan, warn_of_idle_axes
+from sweeps.execution.progress import Meter
+from sweeps.store.arrays import Runs
+from sweeps.store.building import WriteAccess
+from sweeps.store.reading import Store
+from sweeps.store.writer import Finished, Writer
+
+_FAILURES_SHOWN = 10
+_PARTS_AFTER_CRASH = 8
+
+
+class Report(NamedTuple):
+    store: Store
+    wanted: Runs
+    computed: int
+
+
+def run_sweep(
+    request: Request,
+    *,
+    overwrite: bool = False,
+    fail_fast: bool = False,
+    quiet: bool = False,
+    batch_seconds: float = BATCH_SECONDS,
+) -> Report:
+    path = request.store
+    plan = make_plan(request.grid, path, overwrite)
+    warn_of_idle_axes(request.grid)
+    choice = settle_engine(request.engine, plan)
+    if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
+        return Report(plan.stored.store, plan.wanted, 0)
+    unstarted = choice.engine(warm_up=FAMILIES[request.grid.family].load)
+    try:
+        with WriteAccess(path) as access:
+            if not (overwrite or plan.still_holds(path)):
+                plan = make_plan(request.grid, path)
+            if not len(plan.missing):
+                return Report(_make_room(access, plan), plan.wanted, 0)
+            with unstarted as engine:
+                store = _make_room(access, plan)
+                with (
+                    Writer(store) as writer,
+                    Meter(plan.events, engine.description, quiet) as meter,
+                ):
+                    _run(plan, Batcher(plan, batch_seconds), engine, writer, meter, fail_fast)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Finished runs are kept; repeat the command to go on.") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(
+            f"cannot write {error.filename or path}: {error.strerror}. The runs saved so far are "
+            "kept; make room and repeat the command to go on."
+        ) from None
+    return Report(store, plan.wanted, meter.runs_done)
+
+
+def settle_engine(choice: EngineChoice, plan: Plan) -> EngineChoice:
+    return choice.settle(float(plan.seconds.sum()), len(plan.missing))
+
+
+def _make_room(access: WriteAccess, plan: Plan) -> Store:
+    if plan.needs_rebuilding:
+        return access.rebuild(plan.layout, [plan.stored] if plan.stored else [])
+    return access.record_library_versions(access.resume())
+
+
+def _run(
+    plan: Plan, batcher: Batcher, engine: Engine, writer: Writer, meter: Meter, fail_fast: bool
+) -> None:
+    def next_batch() -> Batch | None:
+        return batcher.take(engine.workers)
+
+    def progress(task: Callable[..., object] | None, events: int) -> None:
+        writer.check()
+        meter.running(task, events)
+
+    failures = 0
+    for batch, outcome in engine.results(next_batch, progress):
+        if isinstance(outcome, Crash):
+            outcome = _after_crash(batch, outcome, batcher)
+        else:
+            batcher.give_back(batch.rows[outcome.attempted :])
+        writer.add(outcome.finished)
+        meter.finished(batch, batch.rows[: outcome.attempted])
+        for run, message in outcome.finished.errors.items():
+            failures += 1
+            if failures <= _FAILURES_SHOWN:
+                meter.warn(f"run {plan.layout.grid.describe_run(run)} failed: {message}")
+            elif failures == _FAILURES_SHOWN + 1:
+                meter.warn("more runs failed; they are counted at the end.")
+        if failures and fail_fast:
+            break
+
+
+def _after_crash(batch: Batch, crash: Crash, batcher: Batcher) -> Outcome:
+    """Split the batch until the run that kills its worker stands alone."""
+    nothing = Finished(np.empty(0, np.int64), {}, {})
+    if len(batch.runs) > 1:
+        batcher.give_back(batch.rows, _PARTS_AFTER_CRASH)
+        return Outcome(nothing, 0)
+    return Outcome(nothing._replace(errors={batch.runs[0]: crash.message}), 1)

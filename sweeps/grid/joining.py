@@ -1,0 +1,110 @@
+"""The smallest grid that holds several others, and where their runs lie in it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obsim_core.errors import InputError, show_value
+from sweeps.grid.points import Axis, Grid
+from sweeps.grid.settings import Settings, short_name
+
+_ABSENT = "(not set)"
+
+
+class Mismatch(InputError):
+    """Two grids cannot share a store. `fixed_keys` could be made axes to let them."""
+
+    def __init__(self, differences: Sequence[str], fixed_keys: Sequence[str] = ()) -> None:
+        super().__init__("; ".join(differences))
+        self.fixed_keys = fixed_keys
+
+
+class _Rows(NamedTuple):
+    values: list[tuple[Any, ...]]
+    choices: list[str]
+
+
+def join(first: Grid, second: Grid) -> Grid:
+    """A setting that is fixed in one grid and swept in the other becomes a row of that axis."""
+    if first.family != second.family:
+        raise Mismatch([f"the model family is {first.family}, against {second.family}"])
+    axes = [
+        _join_axis(name, keys, first, second) for name, keys in _axis_keys(first, second).items()
+    ]
+    swept = {key for axis in axes for key in axis.keys}
+    fixed = {key: value for key, value in first.fixed.items() if key not in swept}
+    other = {key: value for key, value in second.fixed.items() if key not in swept}
+    if differences := _differences(fixed, other):
+        raise Mismatch(list(differences.values()), list(differences))
+    names = {axis.name for axis in axes}
+    choices = {group: choice for group, choice in first.choices.items() if group not in names}
+    replicates = max(first.replicates, second.replicates)
+    return Grid(first.family, fixed, tuple(axes), replicates, choices)
+
+
+def with_axis(grid: Grid, key: str) -> Grid:
+    """The same runs, with a fixed key as an axis of one value."""
+    if key not in grid.fixed:
+        return grid
+    fixed = {other: value for other, value in grid.fixed.items() if other != key}
+    axis = Axis(short_name(key), (key,), ((grid.fixed[key],),))
+    return Grid(grid.family, fixed, (*grid.axes, axis), grid.replicates, grid.choices)
+
+
+def locate(part: Grid, whole: Grid) -> NDArray[np.int64]:
+    """The number in `whole` of each run of `part`."""
+    points = np.zeros(1, np.int64)
+    for axis in whole.axes:
+        rows = _rows_on(part, axis.name, axis.keys, bool(axis.choices))
+        index: dict[Any, int] = {row: i for i, row in enumerate(axis.choices or axis.rows)}
+        found = [index[row] for row in rows.choices or rows.values]
+        points = np.add.outer(points * len(axis.rows), found).ravel()
+    runs: NDArray[np.int64] = np.add.outer(points * whole.replicates, np.arange(part.replicates))
+    return runs.ravel()
+
+
+def _axis_keys(*grids: Grid) -> dict[str, list[str]]:
+    owners: dict[str, str] = {}
+    for axis in (axis for grid in grids for axis in grid.axes):
+        for key in axis.keys:
+            if owners.setdefault(key, axis.name) != axis.name:
+                raise Mismatch(
+                    [f"{key} varies along {owners[key]}, so it cannot vary along {axis.name}"]
+                )
+    names = {axis.name for grid in grids for axis in grid.axes}
+    return {name: sorted(key for key in owners if owners[key] == name) for name in names}
+
+
+def _join_axis(name: str, keys: list[str], *grids: Grid) -> Axis:
+    named = any(axis.choices for grid in grids for axis in grid.axes if axis.name == name)
+    first, second = (_rows_on(grid, name, keys, named) for grid in grids)
+    if named:
+        known = dict(zip(first.choices, first.values, strict=True))
+        for choice, row in zip(second.choices, second.values, strict=True):
+            old, new = (dict(zip(keys, r, strict=True)) for r in (known.get(choice, row), row))
+            if differences := _differences(old, new):
+                raise Mismatch([f"for {name}={choice}, {text}" for text in differences.values()])
+    choices = first.choices + second.choices
+    return Axis.sorted_from(name, keys, first.values + second.values, choices)
+
+
+def _rows_on(grid: Grid, name: str, keys: Sequence[str], named: bool) -> _Rows:
+    own = next((axis for axis in grid.axes if axis.name == name), Axis(name, (), ((),)))
+    choices = list(own.choices or [grid.choices.get(name, "default")]) if named else []
+    if own.keys == tuple(keys):
+        return _Rows(list(own.rows), choices)
+    if lacking := [key for key in keys if key not in own.keys and key not in grid.fixed]:
+        raise Mismatch([f"{key} is swept in one and not set in the other" for key in lacking])
+    settings = ({**grid.fixed, **dict(zip(own.keys, row, strict=True))} for row in own.rows)
+    return _Rows([tuple(given[key] for key in keys) for given in settings], choices)
+
+
+def _differences(first: Settings, second: Settings) -> dict[str, str]:
+    pairs = {key: (first.get(key, _ABSENT), second.get(key, _ABSENT)) for key in first | second}
+    return {
+        key: f"{key} is {show_value(one)}, against {show_value(other)}"
+        for key, (one, other) in pairs.items()
+        if one != other
+    }

@@ -1,0 +1,67 @@
+"""Finding a stored run again, from the store alone."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from obsim_core import values
+from obsim_core.errors import InputError, SettingError, show_value, suggest
+from obsim_core.models.families import Model
+from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION, Run
+from sweeps.grid.points import REPLICATE, Axis, Grid
+from sweeps.grid.settings import label, short_name
+from sweeps.store.reading import Store
+
+
+def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]:
+    """The model, the run and the replicate at some coordinates."""
+    number = _find_run(store.grid, {short_name(key): value for key, value in where.items()})
+    version = int(store.stream_versions()[number])
+    if version not in (0, STREAM_VERSION):
+        known = RELEASE_OF_STREAM.get(version)
+        last_writer = store.library_versions[-1]["obsim"]
+        release = f"obsim {known}" if known else f"the newer obsim {last_writer}"
+        raise InputError(
+            f"the run {store.grid.describe_run(number)} used stream version {version}, and this "
+            f"release has version {STREAM_VERSION}. Replay it with {release}."
+        )
+    point, replicate = divmod(number, store.grid.replicates)
+    return *store.grid.build(point), replicate
+
+
+def _find_run(grid: Grid, where: Mapping[str, Any]) -> int:
+    names = [*(name for axis in grid.axes for name in (axis.name, *axis.coordinates)), REPLICATE]
+    for name, value in where.items():
+        if name not in names:
+            raise SettingError(name, value, f"the store has no such axis. {suggest(name, names)}")
+    rows = [_find_row(axis, where) for axis in grid.axes]
+    replicate = values.whole(0, grid.replicates - 1)(REPLICATE, where.get(REPLICATE, 0))
+    return int(np.ravel_multi_index((*rows, replicate), grid.shape))
+
+
+def _find_row(axis: Axis, where: Mapping[str, Any]) -> int:
+    rows = list(range(len(axis.rows)))
+    columns = {axis.name: rows} | axis.coordinates  # a paired axis also goes by position
+    for name in columns.keys() & where.keys():
+        rows = [row for row in rows if _matches(columns[name][row], where[name])]
+        if not rows:
+            held = show_value(columns[name], 200)
+            raise SettingError(name, where[name], f"no such grid point. The store has {held}.")
+    if len(rows) > 1:
+        example = " ".join(f"{n}={label(c[rows[0]])}" for n, c in axis.coordinates.items())
+        raise InputError(f"say which value of {axis.name} to take, such as {example}.")
+    return rows[0]
+
+
+def _matches(stored: Any, given: Any) -> bool:
+    if isinstance(stored, str):
+        return stored == label(given)
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        return False
+    if isinstance(stored, int):
+        return str(given) == str(stored) or number == stored
+    return math.isclose(number, stored, rel_tol=1e-14)

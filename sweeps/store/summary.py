@@ -1,0 +1,96 @@
+"""A store in a few lines of text."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from obsim_core.errors import show_value
+from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION
+from obsim_core.statistics.estimates import pooled, show_estimate
+from obsim_core.variables import DONE, FAILED, NOT_RUN
+from sweeps.grid.points import Grid
+from sweeps.store.arrays import Runs
+from sweeps.store.reading import Store
+
+HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
+_TABLE_ROWS, _AXIS_VALUES, _ERRORS = 20, 8, 5
+_UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
+
+
+def describe_grid(grid: Grid) -> list[str]:
+    lines = [f"Grid: {grid.points:,} x {grid.replicates:,} replicates = {grid.runs:,} runs"]
+    for axis in grid.axes:
+        for name, values in axis.coordinates.items():
+            shown = [show_value(value, 30) for value in values[:_AXIS_VALUES]]
+            if len(values) > _AXIS_VALUES:
+                shown[-2:] = "...", show_value(values[-1], 30)
+            along = f", along {axis.name}" if name != axis.name else ""
+            lines.append(f"  {name} ({len(values):,}{along}): {', '.join(shown)}")
+    return lines
+
+
+def describe_counts(store: Store) -> list[str]:
+    counts = np.bincount(store.status, minlength=3)
+    lines = [
+        f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
+        f"{counts[FAILED]:,} failed"
+    ]
+    for version, count in enumerate(np.bincount(store.stream_versions())):
+        if count and version not in (0, STREAM_VERSION):
+            known = RELEASE_OF_STREAM.get(version)
+            release = f"obsim {known}" if known else "a newer obsim"
+            lines.append(
+                f"  {count:,} done by {release}, with stream version {version}: valid, but this "
+                "release would draw other numbers and cannot replay them"
+            )
+    by_message = collections.defaultdict(list)
+    for run, message in store.errors().items():
+        by_message[message].append(run)
+    for message, runs in list(by_message.items())[:_ERRORS]:
+        more = f" and {len(runs) - 1:,} more" if len(runs) > 1 else ""
+        lines.append(f"  failed at {store.grid.describe_run(runs[0])}{more}: {message}")
+    return lines
+
+
+def results_table(store: Store, runs: Runs, everything: bool = False) -> list[str]:
+    """Means over the finished replicates of the points that `runs` belong to."""
+    grid = store.grid
+    points = np.unique(runs[store.status[runs] == DONE] // grid.replicates)
+    if not len(points):
+        return []
+    shown = points
+    if len(points) > _TABLE_ROWS and not everything:
+        shown = points[np.linspace(0, len(points) - 1, _TABLE_ROWS).round().astype(int)]
+    members = np.add.outer(shown * grid.replicates, np.arange(grid.replicates))
+    done = store.status[members] == DONE
+    coordinates = [grid.coordinates(point) for point in shown.tolist()]
+    columns = {name: [show_value(c[name], 24) for c in coordinates] for name in coordinates[0]}
+    columns["runs"] = [str(count) for count in done.sum(1)]
+
+    def read(name: str) -> Any:
+        return np.where(done, store.arrays[name].read(members.ravel()).reshape(done.shape), np.nan)
+
+    for name in HEADLINE_VARIABLES:
+        columns[name] = list(map(show_estimate, *pooled(read(name), read(f"{name}_se"))))
+    signatures = store.arrays["signature_event"].read(members.ravel())
+    lags = np.log2(np.nan_to_num(read("sigma2_event_lag"), nan=1)).astype(int).ravel()
+    at_lag = np.where(done, signatures[np.arange(len(lags)), lags].reshape(done.shape), 0).sum(1)
+    unsettled = abs(np.nansum(read("sigma2_event"), 1) - at_lag) > _UNSETTLED * at_lag
+    if unsettled.any():
+        columns[""] = ["*" if flag else "" for flag in unsettled]
+    lines = [line.rstrip() for line in aligned(columns)]
+    if unsettled.any():
+        lines.append(
+            "* The signature plot has not levelled off, so sigma2 may be biased; see obsim map."
+        )
+    if len(shown) < len(points):
+        lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
+    return lines
+
+
+def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
