@@ -11,7 +11,6 @@ import numpy as np
 import obsim
 from benchmarks import baseline
 from benchmarks.measuring import Figures, best_seconds, peak_bytes
-from obsim_core.models.families import FAMILIES
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run
 
@@ -61,7 +60,7 @@ def measure(goog_sample: Path | None) -> Figures:
 def _kernel_job(model: OrderBook) -> Any:
     """With every statistic on from the first event, and the set-up and results included."""
     simulate, run = (
-        FAMILIES[model.family].simulator(model),
+        model.simulator(),
         Run(events=EVENTS, burn_in=0, walls=False),
     )
     return lambda: simulate(run, 0)

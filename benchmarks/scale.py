@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import OBSIM, Figures, Usage, watch
-from obsim_core.models.families import FAMILIES
 from sweeps.config.request import load_request
 from sweeps.execution.batches import Batcher
 from sweeps.execution.plan import make_plan
@@ -61,11 +60,11 @@ def _bare_seconds() -> float:
 
 def _seconds_for_half(half: int) -> float:
     grid = load_request(_MIXED).grid
-    FAMILIES[grid.family].load()
+    grid.build(0)[0].sampler.load()
     began = time.perf_counter()
     for point in range(grid.points):
         model, run = grid.build(point)
-        simulate = FAMILIES[grid.family].simulator(model)
+        simulate = model.simulator()
         for replicate in range(half, grid.replicates, 2):
             simulate(run, replicate)
     return time.perf_counter() - began

@@ -17,7 +17,6 @@ import numpy as np
 import xarray as xr
 
 import obsim
-from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 from sweeps.engines.resources import usable_cpus
 from tests.exact_cases import EXACT_CASES
@@ -114,7 +113,7 @@ def named_examples(folder: Path) -> Iterator[Finding]:
 def coverage(case: int, seeds: int, events: int = 1_000_000) -> dict[str, float]:
     """How often a single run's 95% interval holds the exact value."""
     model, exact = EXACT_CASES[case]
-    simulate = FAMILIES[model.family].simulator(model)
+    simulate = model.simulator()
     runs = [simulate(Run(events=events, seed=seed, walls=False), 0) for seed in range(seeds)]
     return {
         name: np.mean([abs(run[name] - exact[name]) <= 1.96 * run[f"{name}_se"] for run in runs])

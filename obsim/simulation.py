@@ -6,7 +6,7 @@ import xarray as xr
 
 from obsim_core import values
 from obsim_core.errors import InputError
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.runs import Run
 from obsim_core.simulators.datasets import run_dataset
 from sweeps.config import request

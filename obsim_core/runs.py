@@ -2,22 +2,19 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
 
 from obsim_core import values
 from obsim_core.errors import SettingError
 from obsim_core.parameters import Parameters, setting
 
-# Raise this whenever the same model, seed and replicate would give other numbers, and record the
-# release that had the old stream.
-STREAM_VERSION = 2
+# The release that brought each version of a sampler's random stream.
 RELEASE_OF_STREAM = {1: "0.1", 2: "0.2"}
 
 MAX_EVENTS = 10**13
 MAX_TRACED_EVENTS = 10**8
 
 
-def _seed(key: str, value: Any) -> int:
+def _seed(key: str, value: object) -> int:
     # Seeds above 2**53 would not survive the trip through a float.
     if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 2**63:
         return value
@@ -42,13 +39,18 @@ class Run(Parameters):
             return self.burn_in
         return max(self.events // 10, min(self.events, 10_000 * levels))
 
+    def for_walls(self, gaps: int = 1) -> "Run":
+        """The wall measurement at one of `gaps` gaps, which share as many events as the run has."""
+        events = max(self.events // gaps, 1000)
+        return Run(events=events, burn_in=events // 10, seed=self.seed)
+
     @property
     def lags(self) -> int:
         """How many of the lags 1, 2, 4... fit eight times into the run."""
         return max(1, self.events.bit_length() - 3)
 
 
-def model_digest(identity: list[Any]) -> bytes:
+def model_digest(identity: list[object]) -> bytes:
     return hashlib.blake2b(_spell(identity).encode(), digest_size=32).digest()
 
 
@@ -57,7 +59,7 @@ def stream_bytes(digest: bytes, seed: int, replicate: int, purpose: str, count: 
     return hashlib.shake_256(digest + f"{seed},{replicate},{purpose}".encode()).digest(count)
 
 
-def _spell(value: Any) -> str:
+def _spell(value: object) -> str:
     """Numbers get 13 digits, so that machines that differ in a last bit pick the same stream."""
     if isinstance(value, list | tuple):
         if value.count(value[0]) == len(value):  # so that a flat profile is quick at any K

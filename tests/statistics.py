@@ -9,7 +9,6 @@ code passes a call with probability about 0.999, whatever the seed or the random
 import numpy as np
 from scipy import stats
 
-from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 
 FALSE_ALARM = 1e-3
@@ -21,7 +20,7 @@ class Mismatch(AssertionError):
 
 def replicates(model, events, count=32, **run):
     """Each variable of `count` runs, as an array with the replicate as its first axis."""
-    simulate = FAMILIES[model.family].simulator(model)
+    simulate = model.simulator()
     settings = Run(events=events, walls=False).replace(**run)
     return stacked([simulate(settings, replicate) for replicate in range(count)])
 

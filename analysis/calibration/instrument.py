@@ -29,7 +29,7 @@ from analysis.calibration.variables import FORMAT_VERSION
 from analysis.ticks.tape import PRICE_SCALE, UNLIMITED, Tape
 from obsim_core.errors import InputError, SettingError
 from obsim_core.models.order_book import OrderBook
-from obsim_core.runs import STREAM_VERSION, Run
+from obsim_core.runs import Run
 from obsim_core.simulators.datasets import run_dataset
 from obsim_core.statistics.counting import tally
 
@@ -95,7 +95,7 @@ class Instrument:
         run, unsettled = self._compare(model, distances, days)
         labels = _distinct([day.label for day in self._waiting])
         statistics = build_dataset(days, labels, estimates, data_statistics(days, estimates), run)
-        notes = self._notes(tick, days)
+        notes = self._notes(model, tick, days)
         notes["warnings"] = [
             *(caution for account in self._accounts for caution in account.cautions),
             *self._tick_cautions(tick, sum(day.off_grid for day in days)),
@@ -165,7 +165,7 @@ class Instrument:
         if off_grid:
             yield f"{off_grid:,} orders lie between ticks, and count at the next level out."
 
-    def _notes(self, tick: int, days: list[Day]) -> dict[str, Any]:
+    def _notes(self, model: OrderBook, tick: int, days: list[Day]) -> dict[str, Any]:
         """Provenance, as plain values."""
         counts = sum((account.counts for account in self._accounts), Counter())
         counts["orders beyond the frame"] = int(sum(day.beyond_frame.sum() for day in days))
@@ -186,7 +186,7 @@ class Instrument:
             "comparison": {
                 "events": self.options.events,
                 "seed": self.options.seed,
-                "stream_version": STREAM_VERSION,
+                "stream_version": model.sampler.stream_version,
             },
             "seconds_measured": round(float(sum(day.sums.seconds.sum() for day in days)), 3),
             "seconds_paused": round(float(sum(it.paused_seconds for it in self._accounts)), 3),

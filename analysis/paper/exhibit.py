@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.paper.market import Market
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
 from obsim_core.statistics.estimates import show_estimate
 
@@ -41,9 +41,7 @@ class Subject(NamedTuple):
 
     @property
     def is_symmetric(self) -> bool:
-        if isinstance(self.model, OrderBook):
-            return self.model.has_like_sides
-        return self.model.drift == 0
+        return self.model.is_symmetric
 
     def about_market(self, curve: str) -> str:
         """The end of a caption, for a figure that has a measured `curve` in the paper."""

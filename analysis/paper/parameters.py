@@ -88,6 +88,7 @@ def scalar_table(subject: Subject) -> Exhibit:
         rows.append(("u", model.u, ""))
         caption = "u is the chance that a market order moves the price."
     else:
+        model = subject.book
         rows = _book_scalars(model)
         caption = f"Cancellation is {model.cancellation}. Buy market orders hit the ask."
         if any(isinstance(law, Lognormal) for law in model.sizes):

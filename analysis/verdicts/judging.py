@@ -19,7 +19,7 @@ from analysis.verdicts.stability import (
     read_walls,
 )
 from analysis.verdicts.volume import FEWEST_EVENTS, volume_history
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
 from obsim_core.statistics.estimates import pooled
 from obsim_core.theory.condition import paper_condition
@@ -147,21 +147,13 @@ def _stability(model: Model, runs: Mapping[str, Any]) -> tuple[Verdict, dict[str
 def _diffusion(model: Model, runs: Mapping[str, Any], events: float, stable: Verdict) -> Diffusion:
     if stable.answer == UNSTABLE:
         return Diffusion(Verdict(NO, "the price ends up frozen between walls"))
-    if not _can_move(model):
+    if model.has_pinned_price:
         return Diffusion(Verdict(NO, "nothing in this model lets the price wander"))
     diffusion = judge_diffusion(runs, events)
     if stable.answer == UNDECIDED and diffusion.verdict.answer == YES:
         waiting = Verdict(UNDECIDED, "diffusion can be judged only once stability is")
         return diffusion._replace(verdict=waiting, onset_events=math.nan)
     return diffusion
-
-
-def _can_move(model: Model) -> bool:
-    if isinstance(model, OrderBook):
-        # A side with no orders at all pins the price to within K ticks of its quote.
-        active = [f.market_rate or any(f.limit_rates) or any(f.cancel_rates) for f in model.flows]
-        return all(active) and any(any(flow.limit_rates) for flow in model.flows)
-    return model.variance > 0
 
 
 def _sentence(verdict: Verdict, events: float) -> str:

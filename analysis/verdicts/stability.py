@@ -11,7 +11,7 @@ from analysis.verdicts.volume import VolumeHistory
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.orders import CANCEL
 from obsim_core.statistics.estimates import pooled, show_estimate
-from obsim_core.theory.walls import Estimate, Reading, credited_wall, deciding_gaps, slower_wall
+from obsim_core.theory.walls import Estimate, Reading, credited_wall, slower_wall
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -73,9 +73,9 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
     if volume.diverges and walls and walls.shrink:
         # One side can grow for as long as the other takes to run dry.
         return Verdict(UNDECIDED, f"{growing}, but {walls}, so that should end", 100)
-    if volume.diverges and deciding_gaps(model):
+    if volume.diverges and model.wall_gaps:
         return Verdict(UNSTABLE, growing)
-    if deciding_gaps(model) and not walls:
+    if model.wall_gaps and not walls:
         return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
     if walls and not walls.shrink:
         if walls.growth.value < -_Z * walls.growth.error:

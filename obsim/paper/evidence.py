@@ -11,7 +11,7 @@ from analysis.paper.stationarity import stationarity_cautions
 from analysis.paper.traces import summarise_trace
 from obsim.paper.inputs import Inputs
 from obsim.paper.runner import Runner, model_overrides
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 
 # Lengths, as multiples of run.events. A run without a trace costs a small part of one with it.
 _LONG_RUN, _SCALING_RUN = 10, 4

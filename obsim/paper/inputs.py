@@ -14,7 +14,7 @@ from analysis.paper.market import Market
 from obsim.paper.runner import digest, model_overrides
 from obsim_core import values
 from obsim_core.errors import InputError, suggest
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.runs import Run
 from sweeps.config.request import load_model, load_request
 

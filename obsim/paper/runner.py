@@ -17,9 +17,9 @@ import obsim
 from analysis.output.netcdf import read_netcdf
 from analysis.paper.traces import SUMMARY_VERSION, join_summaries
 from obsim_core.folders import written_whole
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.models.market_maker import MarketMaker
-from obsim_core.runs import STREAM_VERSION
+from obsim_core.models.order_book import OrderBook
 from obsim_core.variables import DONE
 from sweeps.config.request import load_request
 from sweeps.execution.progress import Meter
@@ -33,7 +33,8 @@ class RunsFailed(RuntimeError):
 
 
 def digest(*values: object) -> str:
-    return hashlib.blake2b(repr((STREAM_VERSION, values)).encode(), digest_size=6).hexdigest()
+    stream = OrderBook().sampler.stream_version
+    return hashlib.blake2b(repr((stream, values)).encode(), digest_size=6).hexdigest()
 
 
 def model_overrides(model: Model) -> list[str]:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,6 +18,9 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SOURCES = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from ((?:obsim_core|analysis)[\w.]*) import (\([^)]*\)|.+)", re.MULTILINE)
+
 # No fastmath: results must not depend on the processor's vector width.
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 # Kernel steps never allocate, so they can do without reference counts.
@@ -25,7 +29,10 @@ _STEP_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfun
 
 def jit(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    previous, numba.config.CACHE_DIR = (
+        numba.config.CACHE_DIR,
+        str(cache_folder(function.__module__)),
+    )
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
@@ -65,20 +72,48 @@ keep_separate = _marking("noinline")
 keep_cold = _marking("noinline", "cold")
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """A writable folder named after the sources.
+def cache_folder(module: str) -> Path:
+    """A folder named after a module's source, and that of every module of ours that it imports.
 
     numba notices a change only in the file of the function that it cached, and would go on using
-    stale code from the files that this function calls into.
+    stale code and constants from the others.
     """
-    core = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    compiled_in = (core / name for name in ("statistics/signature.py", "orders.py", "variables.py"))
-    for source in [*sorted(core.glob("kernel/**/*.py")), *compiled_in]:
-        digest.update(source.read_bytes())
-    for parent in _cache_parents():
-        folder = parent / digest.hexdigest()[:16]
+    for source in sorted(_reached_from(_source_file(module), set())):
+        digest.update(_read(source).encode())
+    return _cache_root() / digest.hexdigest()[:16]
+
+
+def _reached_from(source: Path, seen: set[Path]) -> set[Path]:
+    if source not in seen and source.is_file():
+        seen.add(source)
+        for imported in _imports(source):
+            _reached_from(imported, seen)
+    return seen
+
+
+@functools.cache
+def _imports(source: Path) -> list[Path]:
+    """What `from a import b` names is in the module `a`, or is itself the module `a.b`."""
+    return [
+        _source_file(module)
+        for package, names in _IMPORT.findall(_read(source))
+        for module in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names)))
+    ]
+
+
+def _source_file(module: str) -> Path:
+    return _SOURCES / f"{module.replace('.', '/')}.py"
+
+
+@functools.cache
+def _read(source: Path) -> str:
+    return source.read_text(encoding="utf-8")
+
+
+@functools.cache
+def _cache_root() -> Path:
+    for folder in _cache_parents():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -113,6 +148,6 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
-def compile_lock() -> FileLock:
-    """Hold this for a first call, to keep other processes off the cache."""
-    return FileLock(cache_folder() / "lock")
+def compile_lock(module: str) -> FileLock:
+    """Hold this for a module's first call, to keep other processes off the cache."""
+    return FileLock(cache_folder(module).with_suffix(".lock"))

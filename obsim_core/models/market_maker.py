@@ -7,11 +7,13 @@ and a sell market order moves it down, so per second
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from obsim_core import values
 from obsim_core.errors import SettingError
+from obsim_core.models.base import Footprint, Model, Sampler
 from obsim_core.parameters import Parameters, section, setting
+from obsim_core.runs import Run
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,13 +24,14 @@ class MarketSide(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MarketMaker(Parameters):
+class MarketMaker(Model):
     """A book that one liquidity provider refills after every market order.
 
     Buy orders hit the ask, so `ask={"market_rate": 2}` makes the price drift up.
     """
 
     family: ClassVar[str] = "market_maker"
+    samplers = (Sampler("obsim_core.simulators.market_maker", stream_version=2),)
 
     market_rate: float = setting(values.rate, 1.0)
     u: float = setting(values.number(0, 1), 0.5)
@@ -64,6 +67,26 @@ class MarketMaker(Parameters):
         """Squared ticks per second."""
         return self.u * self.fixed_rate
 
-    def identity(self) -> list[Any]:
-        """The values that select the random stream, however they were spelt."""
+    @property
+    def has_fixed_book(self) -> bool:
+        return True
+
+    @property
+    def wall_gaps(self) -> range:
+        return range(0)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.drift == 0
+
+    @property
+    def has_pinned_price(self) -> bool:
+        return self.u == 0
+
+    def footprint(self, run: Run) -> Footprint:
+        events = run.events + run.burn_in_for(0)
+        sizes = {"side": 2, "kind": 3, "level": 1, "spread": 1, "lag": run.lags}
+        return Footprint(sizes, events, 1e-4 + 2e-8 * events)
+
+    def identity(self) -> list[object]:
         return [self.family, self.market_rates, self.u]

@@ -12,8 +12,11 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from obsim_core import values
 from obsim_core.errors import SettingError
+from obsim_core.models.base import Footprint, Model, Sampler
 from obsim_core.orders import MAX_K
 from obsim_core.parameters import Parameters, section, setting
+from obsim_core.runs import Run
+from obsim_core.variables import BOOK_VARIABLES, WINDOWS
 
 _profile = values.by_level(values.rate)
 _shares = values.whole(1, values.MAX_SHARES)
@@ -51,7 +54,7 @@ class Flow(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OrderBook(Parameters):
+class OrderBook(Model):
     """The order book model of Abergel and Jedidi.
 
     `limit_rate`, `cancel_rate` and `start` take one number for all levels, or a list by level
@@ -62,6 +65,8 @@ class OrderBook(Parameters):
     """
 
     family: ClassVar[str] = "order_book"
+    samplers = (Sampler("obsim_core.simulators.order_book", stream_version=2),)
+    variables = BOOK_VARIABLES
 
     K: int = setting(values.whole(1, MAX_K), 10)
     market_rate: float = setting(values.rate, 1.0)
@@ -121,7 +126,7 @@ class OrderBook(Parameters):
         )
 
     @property
-    def has_like_sides(self) -> bool:
+    def is_symmetric(self) -> bool:
         ask, bid = (flow._replace(start=()) for flow in self.flows)
         return ask == bid
 
@@ -132,11 +137,46 @@ class OrderBook(Parameters):
         is_simple = math.isclose(simple, self.cancel_fraction, rel_tol=1e-14)  # as is 0.1 * 3
         return simple if is_simple else Fraction(self.cancel_fraction)
 
-    def identity(self) -> list[Any]:
-        """The values that select the random stream, however they were spelt.
+    @property
+    def book(self) -> "OrderBook":
+        return self
 
-        A key added later must append to this list only when it is not at its default.
+    @property
+    def theory_obstacle(self) -> str | None:
+        return None
+
+    @property
+    def wall_gaps(self) -> range:
+        """With flat rates, the widest gap shields the walls best from market orders.
+
+        Cancellations that scale with a queue allow walls only short of the first level that gets
+        both limit orders and cancellations.
         """
+        first, end = 1, self.K + 1
+        if self.cancellation != "constant":
+            first = min(_first_positive(flow.limit_rates, 1) for flow in self.flows)
+            end = min(_first_positive(flow.cancel_rates, first) for flow in self.flows)
+        return range(self.K if first < end and self.has_flat_rates else first, end)
+
+    @property
+    def has_pinned_price(self) -> bool:
+        # A side with no orders at all pins the price to within K ticks of its quote.
+        active = [f.market_rate or any(f.limit_rates) or any(f.cancel_rates) for f in self.flows]
+        return not (all(active) and any(any(flow.limit_rates) for flow in self.flows))
+
+    def footprint(self, run: Run) -> Footprint:
+        K, gaps = self.K, len(self.wall_gaps) if run.walls else 0
+        events = run.events + run.burn_in_for(K)
+        if gaps:
+            walls = run.for_walls(gaps)
+            events += gaps * (walls.events + walls.burn_in_for(K))
+        sizes = {"side": 2, "kind": 3, "level": K, "spread": K + 1, "gap": K if gaps else 1}
+        sizes |= {"lag": run.lags, "window": WINDOWS}
+        warming_up = 2e-8 * min(events, 100_000)  # while the kernel's caps find their level
+        setting_up = (1 + gaps) * (2.5e-4 + 2e-6 * K)
+        return Footprint(sizes, events, setting_up + warming_up + 1.5e-8 * events)
+
+    def identity(self) -> list[object]:
         sizes = [(law.v, law.s) if isinstance(law, Lognormal) else law for law in self.sizes]
         fraction = self.cancel_fraction if self.cancellation == "fractional" else None
         return [self.family, self.cancellation, fraction, sizes, *map(tuple, self.flows)]
@@ -179,3 +219,7 @@ class OrderBook(Parameters):
                 f"the first occupied level is the spread, but it is {ask} for the asks and {bid} "
                 "for the bids. Start both sides at the same level.",
             )
+
+
+def _first_positive(rates: Sequence[float], level: int) -> int:
+    return next((i for i in range(level, len(rates) + 1) if rates[i - 1]), len(rates) + 1)

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from obsim_core.errors import SettingError
-from obsim_core.models.families import FAMILIES, Model
-from obsim_core.runs import MAX_TRACED_EVENTS, STREAM_VERSION, Run
+from obsim_core.models.base import Model
+from obsim_core.runs import MAX_TRACED_EVENTS, Run
 from obsim_core.variables import DIMENSIONS, TRACE_VARIABLES, dimension_values
 
 
@@ -13,15 +13,14 @@ def run_dataset(model: Model, run: Run, replicate: int, trace: bool) -> xr.Datas
     if trace and run.events > MAX_TRACED_EVENTS:
         remedy = f"a trace is held in memory, and takes at most {MAX_TRACED_EVENTS:,} events."
         raise SettingError("events", run.events, remedy)
-    family = FAMILIES[model.family]
-    results = family.simulator(model)(run, replicate, trace)
-    declared = {**family.variables, **(TRACE_VARIABLES if trace else {})}
+    results = model.simulator()(run, replicate, trace)
+    declared = {**model.variables, **(TRACE_VARIABLES if trace else {})}
     dataset = xr.Dataset(
         {
             name: (variable.dims, np.array(results[name], variable.dtype), variable.attrs)
             for name, variable in declared.items()
         },
-        attrs={"family": model.family, "stream_version": STREAM_VERSION},
+        attrs={"family": model.family, "stream_version": model.sampler.stream_version},
     )
     return dataset.assign_coords(
         {

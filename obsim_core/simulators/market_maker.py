@@ -7,7 +7,7 @@ import numpy as np
 from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.maker.run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
-from obsim_core.models.families import Progress, Results, Simulator
+from obsim_core.models.base import Progress, Results, Simulator
 from obsim_core.models.market_maker import MarketMaker
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
@@ -20,7 +20,7 @@ def simulator(model: MarketMaker) -> Simulator:
 
 @functools.cache
 def load() -> None:
-    with compile_lock():
+    with compile_lock(__name__):
         _simulate(MarketMaker(), Run(events=16), 0)
 
 
@@ -48,7 +48,9 @@ def _simulate(
     prices.drive(advance, recorder, progress)
     one_order_at_each_quote = np.ones((2, 1))
     results = prices.price_results(recorder, run, unit) | {"mean_depth": one_order_at_each_quote}
-    results["spread_law"] = results["spread_law"][:SPREAD]  # the frame never empties
+    results["spread_law"] = (
+        recorder.spread_seconds[:SPREAD] / recorder.log["time"]
+    )  # the frame never empties
     if trace:
         results |= prices.trace_results(recorder) | {"start_depth": one_order_at_each_quote}
     return results

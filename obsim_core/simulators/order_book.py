@@ -16,7 +16,7 @@ from obsim_core.kernel.poisson.run import advance_book
 from obsim_core.kernel.poisson.setup import frame, new_book
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.kernel.sizes import size_laws
-from obsim_core.models.families import Progress, Results, wall_gaps, wall_run
+from obsim_core.models.base import Progress, Results
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run, model_digest
 from obsim_core.simulators import prices
@@ -32,7 +32,7 @@ def simulator(model: OrderBook) -> "BookSimulator":
 
 @functools.cache
 def load() -> None:
-    with compile_lock():
+    with compile_lock(__name__):
         BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
 
 
@@ -62,12 +62,12 @@ class BookSimulator:
         return results | self._walls(run, replicate, progress)
 
     def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Results:
-        gaps = wall_gaps(self.model, run)
+        gaps = self.model.wall_gaps if run.walls else range(0)
         size = self.model.K if gaps else 1
         growth, errors = np.full((2, 3, size), np.nan)
         inner = np.full((2, size), np.nan)
         for gap in gaps:
-            found = self.wall_growth(gap, wall_run(run, len(gaps)), replicate, progress)
+            found = self.wall_growth(gap, run.for_walls(len(gaps)), replicate, progress)
             growth[:, gap - 1], errors[:, gap - 1], inner[:, gap - 1] = found
         return {
             "wall_growth": growth[:2],

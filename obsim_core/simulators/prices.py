@@ -10,7 +10,7 @@ from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import SEED_BYTES
-from obsim_core.models.families import Progress, Results
+from obsim_core.models.base import Progress, Results
 from obsim_core.runs import Run, stream_bytes
 from obsim_core.statistics import signature
 

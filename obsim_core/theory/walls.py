@@ -39,23 +39,6 @@ class Reading(NamedTuple):
 Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
 
 
-def deciding_gaps(model: OrderBook) -> range:
-    """The gaps at which walls must be measured; none if the model cannot build walls.
-
-    With flat rates, the widest gap shields the walls best from market orders. Cancellations that
-    scale with a queue allow walls only short of the first fed level that has any.
-    """
-    first, end = 1, model.K + 1
-    if model.cancellation != "constant":
-        first = min(_first_positive(flow.limit_rates, 1) for flow in model.flows)
-        end = min(_first_positive(flow.cancel_rates, first) for flow in model.flows)
-    return range(model.K if first < end and model.has_flat_rates else first, end)
-
-
-def _first_positive(rates: Sequence[float], level: int) -> int:
-    return next((i for i in range(level, len(rates) + 1) if rates[i - 1]), len(rates) + 1)
-
-
 def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[float]) -> Estimate:
     """The growth that decides one gap.
 
@@ -63,7 +46,7 @@ def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[floa
     wall is shielded from market orders, the other tends to be exposed.
     """
     *sides, mean = map(Estimate, growth, errors)
-    return mean if model.has_like_sides else min(sides)
+    return mean if model.is_symmetric else min(sides)
 
 
 def credited_wall(model: OrderBook, reading: Reading) -> Estimate:
@@ -105,7 +88,7 @@ class _Growth(NamedTuple):
 class _Search:
     def __init__(self, model: OrderBook, measure: Measure) -> None:
         self._model, self._measure = model, measure
-        self.gaps = list(deciding_gaps(model))
+        self.gaps = list(model.wall_gaps)
 
     def bisect(self, events: int) -> float:
         def grows(factor: float) -> bool:

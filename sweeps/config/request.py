@@ -14,7 +14,7 @@ import yaml
 from hydra.core.override_parser.types import Glob
 
 from obsim_core.errors import InputError, SettingError
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from sweeps.config.axes import group_axes, refuse_clashes, value_axes
 from sweeps.config.composer import Composer, choice_name
 from sweeps.config.grammar import Override, parse_override

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from obsim_core.errors import SettingError
-from obsim_core.models.families import Progress
+from obsim_core.models.base import Progress
 from sweeps.engines.resources import cluster_address, usable_cpus
 
 # A task must pickle. It reports the events that it simulates, and returns its result.

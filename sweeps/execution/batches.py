@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obsim_core.models.families import FAMILIES, Progress, Results
-from obsim_core.runs import STREAM_VERSION
+from obsim_core.models.base import Progress, Results
+from obsim_core.models.families import FAMILIES
+from obsim_core.variables import RUN_RECORD
 from sweeps.execution.plan import Plan
 from sweeps.grid.settings import Settings, build_point
 from sweeps.store.arrays import Runs, padded
@@ -34,8 +35,6 @@ class Batch:
     settings: dict[int, Settings]  # by point
 
     def __call__(self, progress: Progress) -> Outcome:
-        family = FAMILIES[self.family]
-        family.load()
         results: dict[int, Results] = {}
         errors: dict[int, str] = {}
         deadline, built = time.monotonic() + _HAND_BACK_SECONDS, None
@@ -44,16 +43,22 @@ class Batch:
             try:
                 if point != built:
                     model, run = build_point(self.family, self.settings[point])
-                    simulate, built = family.simulator(model), point
-                results[number] = simulate(run, replicate, False, progress)
+                    simulate, built = model.simulator(), point
+                stream = {"stream_version": model.sampler.stream_version}
+                results[number] = simulate(run, replicate, False, progress) | stream
             except Exception as error:
                 errors[number] = f"{type(error).__name__}: {error}"
                 break  # so that it is shown at once
             if time.monotonic() > deadline:
                 break
-        values = {"stream_version": np.full(len(results), STREAM_VERSION)}
-        for name, variable in family.variables.items() if results else ():
-            values[name] = _stacked([each[name] for each in results.values()], variable.dtype)
+        declared = {
+            **FAMILIES[self.family].variables,
+            "stream_version": RUN_RECORD["stream_version"],
+        }
+        values = {
+            name: _stacked([each[name] for each in results.values()], variable.dtype)
+            for name, variable in declared.items()
+        }
         finished = Finished(np.array(list(results), np.int64), values, errors)
         return Outcome(finished, len(results) + len(errors))
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from obsim_core.errors import InputError, SettingError
-from obsim_core.models.families import FAMILIES, Progress, wall_run
+from obsim_core.models.base import Progress
 from obsim_core.models.order_book import OrderBook
 from obsim_core.orders import SIDE_NAMES
 from obsim_core.runs import Run
@@ -38,7 +38,7 @@ class _Search:
         from obsim_core.simulators.order_book import simulator
 
         def measure(model: OrderBook, gap: int, events: int) -> Reading:
-            run = wall_run(self.run.replace(events=events))
+            run = self.run.replace(events=events).for_walls()
             return simulator(model).wall_growth(gap, run, self.replicate, progress)
 
         try:
@@ -58,7 +58,7 @@ def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
     found = np.full((grid.runs, len(Root._fields)), np.nan)
     choice = request.engine.settle(_SECONDS_PER_EVENT * events.sum(), grid.runs)
     with (
-        choice.engine(warm_up=FAMILIES[grid.family].load) as engine,
+        choice.engine(warm_up=points[0][0].sampler.load) as engine,
         Meter(events, engine.description, quiet, "searches") as meter,
     ):
         for search, result in engine.results(lambda: next(searches, None), meter.running):

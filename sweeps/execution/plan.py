@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from obsim_core.errors import InputError
-from obsim_core.models.families import FAMILIES
+from obsim_core.models.base import Sampler
 from obsim_core.runs import model_digest
 from obsim_core.variables import DONE
 from sweeps.grid.joining import Mismatch, join, locate
@@ -32,6 +32,7 @@ class Plan:
     missing: Runs
     events: Any  # of each missing run, burn-in and wall measurement included
     seconds: Any
+    samplers: frozenset[Sampler]  # that the missing runs need
 
     @property
     def needs_rebuilding(self) -> bool:
@@ -39,6 +40,10 @@ class Plan:
             return True
         store = self.stored.store
         return store.layout != self.layout or store.arrays.keys() != self.layout.variables.keys()
+
+    def load_samplers(self) -> None:
+        for sampler in self.samplers:
+            sampler.load()
 
     def still_holds(self, path: Path) -> bool:
         """Whether nobody has written to the store since the plan was made."""
@@ -79,28 +84,31 @@ def _plan(grid: Grid, store: Store | None) -> Plan:
         is_done[stored.targets] = stored.store.status == DONE
     missing = wanted[~is_done[wanted]]
     points, point_of_run = np.unique(missing // whole.replicates, return_inverse=True)
-    sizes, costs = _footprints(whole, points)
+    sizes, costs, samplers = _footprints(whole, points)
     layout = Layout(whole, largest_sizes(store.layout.sizes if store else {}, sizes))
     if layout.bytes > MAX_STORE_BYTES:
         raise InputError(
             f"the store would take {layout.bytes / 2**40:.1f} TiB, past the limit of 1 TiB. Every "
             "run has room for the largest K, so give the largest values a store of their own."
         )
-    return Plan(layout, stored, wanted, missing, *costs[point_of_run].T)
+    events, seconds = costs[point_of_run].T
+    return Plan(layout, stored, wanted, missing, events, seconds, frozenset(samplers))
 
 
-def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Any]:
+def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Any, set[Sampler]]:
     """Building each point also checks the settings that are only wrong together."""
-    footprint_of = FAMILIES[grid.family].footprint
+    samplers = set()
     sizes: dict[str, int] = {}
     last_sizes, costs = sizes, np.empty((len(points), 2))
     for i, point in enumerate(points.tolist()):
-        footprint = footprint_of(*grid.build(point))
+        model, run = grid.build(point)
+        footprint = model.footprint(run)
+        samplers.add(model.sampler)
         costs[i] = footprint.events, footprint.seconds
         if footprint.sizes != last_sizes:
             last_sizes = footprint.sizes
             sizes = largest_sizes(sizes, last_sizes)
-    return sizes, costs
+    return sizes, costs, samplers
 
 
 def _joined(store: Store, grid: Grid) -> Grid:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obsim_core.models.families import FAMILIES
 from sweeps.config.request import Request
 from sweeps.engines import Crash, Engine, EngineChoice
 from sweeps.execution.batches import BATCH_SECONDS, Batch, Batcher, Outcome
@@ -41,7 +40,7 @@ def run_sweep(
     choice = settle_engine(request.engine, plan)
     if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
         return Report(plan.stored.store, plan.wanted, 0)
-    unstarted = choice.engine(warm_up=FAMILIES[request.grid.family].load)
+    unstarted = choice.engine(warm_up=plan.load_samplers)
     try:
         with WriteAccess(path) as access:
             if not (overwrite or plan.still_holds(path)):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from obsim_core.errors import InputError, SettingError, show_value
-from obsim_core.models.families import Model
+from obsim_core.models.base import Model
 from obsim_core.runs import Run
 from sweeps.grid.settings import (
     Settings,

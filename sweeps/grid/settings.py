@@ -11,8 +11,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 from obsim_core.errors import SettingError, show_value
-from obsim_core.models.families import FAMILIES, Model
-from obsim_core.parameters import Key
+from obsim_core.models.base import Model
+from obsim_core.models.families import FAMILIES
+from obsim_core.parameters import Key, Parameters
 from obsim_core.runs import Run
 
 Settings: TypeAlias = dict[str, Any]
@@ -22,7 +23,7 @@ REFERENCE = re.compile(r"\$\{\s*([\w.]+)\s*\}")
 
 @functools.cache
 def declared_keys(family: str) -> dict[str, Key]:
-    sections = {"model": FAMILIES[family].parameters, "run": Run}
+    sections: dict[str, type[Parameters]] = {"model": FAMILIES[family], "run": Run}
     return {
         f"{section}.{name}": key
         for section, kind in sections.items()
@@ -72,7 +73,7 @@ def follow_references(settings: Mapping[str, Any], value: Any) -> Any:
 def build_point(family: str, settings: Mapping[str, Any]) -> tuple[Model, Run]:
     """From settings whose references have been followed."""
     return (
-        _build(FAMILIES[family].parameters, "model", settings),
+        _build(FAMILIES[family], "model", settings),
         _build(Run, "run", settings),
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError, show_value, suggest
-from obsim_core.models.families import Model
-from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION, Run
+from obsim_core.models.base import Model
+from obsim_core.runs import RELEASE_OF_STREAM, Run
 from sweeps.grid.points import REPLICATE, Axis, Grid
 from sweeps.grid.settings import label, short_name
 from sweeps.store.reading import Store
@@ -19,16 +19,17 @@ def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]
     """The model, the run and the replicate at some coordinates."""
     number = _find_run(store.grid, {short_name(key): value for key, value in where.items()})
     version = int(store.stream_versions()[number])
-    if version not in (0, STREAM_VERSION):
+    point, replicate = divmod(number, store.grid.replicates)
+    model, run = store.grid.build(point)
+    if version not in (0, current := model.sampler.stream_version):
         known = RELEASE_OF_STREAM.get(version)
         last_writer = store.library_versions[-1]["obsim"]
         release = f"obsim {known}" if known else f"the newer obsim {last_writer}"
         raise InputError(
             f"the run {store.grid.describe_run(number)} used stream version {version}, and this "
-            f"release has version {STREAM_VERSION}. Replay it with {release}."
+            f"release has version {current}. Replay it with {release}."
         )
-    point, replicate = divmod(number, store.grid.replicates)
-    return *store.grid.build(point), replicate
+    return model, run, replicate
 
 
 def _find_run(grid: Grid, where: Mapping[str, Any]) -> int:

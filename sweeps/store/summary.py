@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from obsim_core.errors import show_value
-from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION
+from obsim_core.models.families import FAMILIES
+from obsim_core.runs import RELEASE_OF_STREAM
 from obsim_core.statistics.estimates import pooled, show_estimate
 from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.grid.points import Grid
@@ -37,8 +38,9 @@ def describe_counts(store: Store) -> list[str]:
         f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
         f"{counts[FAILED]:,} failed"
     ]
+    current = {sampler.stream_version for sampler in FAMILIES[store.grid.family].samplers}
     for version, count in enumerate(np.bincount(store.stream_versions())):
-        if count and version not in (0, STREAM_VERSION):
+        if count and version not in (0, *current):
             known = RELEASE_OF_STREAM.get(version)
             release = f"obsim {known}" if known else "a newer obsim"
             lines.append(

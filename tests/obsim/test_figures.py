@@ -12,7 +12,7 @@ import obsim
 from analysis.paper.contents import TITLES
 from obsim.cli import main
 from obsim.paper.catalogue import MAKERS
-from obsim_core.models.families import Family
+from obsim_core.models.base import Model
 from tests.analysis.paper.runs import curve
 from tests.commands import contents
 
@@ -36,7 +36,7 @@ def forbid_simulation(monkeypatch):
     def refuse(*_):
         pytest.fail("a run was simulated")
 
-    monkeypatch.setattr(Family, "simulator", refuse)
+    monkeypatch.setattr(Model, "simulator", refuse)
 
 
 def test_every_name_has_a_maker_and_is_in_the_manual():

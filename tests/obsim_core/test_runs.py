@@ -6,7 +6,6 @@ import xarray as xr
 
 import obsim
 from obsim import InputError, Lognormal, MarketMaker, OrderBook, Side
-from obsim_core.models.families import FAMILIES
 from obsim_core.runs import Run
 from tests.statistics import assert_matches, replicates
 
@@ -48,7 +47,7 @@ def test_seeds_replicates_and_models_have_streams_of_their_own():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_simulator_keeps_nothing_from_one_run_to_the_next(model):
-    simulate, run = FAMILIES[model.family].simulator(model), Run(events=5_000)
+    simulate, run = model.simulator(), Run(events=5_000)
     first = simulate(run, 0)
     simulate(run, 1)
     np.testing.assert_equal(simulate(run, 0), first)
@@ -56,11 +55,11 @@ def test_a_simulator_keeps_nothing_from_one_run_to_the_next(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_progress_and_sizes_are_those_of_the_footprint(model):
-    family, run, reports = FAMILIES[model.family], Run(events=20_000), []
-    results = family.simulator(model)(run, 0, progress=reports.append)
-    footprint = family.footprint(model, run)
+    run, reports = Run(events=20_000), []
+    results = model.simulator()(run, 0, progress=reports.append)
+    footprint = model.footprint(run)
     assert sum(reports) == footprint.events
-    for name, variable in family.variables.items():
+    for name, variable in model.variables.items():
         assert np.shape(results[name]) == tuple(footprint.sizes[dim] for dim in variable.dims)
 
 
@@ -130,7 +129,7 @@ def test_a_cancelled_fraction_is_rounded_up_exactly(fraction, queue, cancelled):
 def test_costly_price_moves_do_not_hold_up_progress():
     model = OrderBook(K=10_000, market_rate=0, limit_rate=[1], cancel_rate=[10])
     reports = []
-    simulate = FAMILIES[model.family].simulator(model)
+    simulate = model.simulator()
     simulate(Run(events=30_000, burn_in=0), 0, progress=reports.append)
     assert max(reports) < 10_000
 

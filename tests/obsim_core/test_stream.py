@@ -4,7 +4,8 @@ import pytest
 
 import obsim
 from obsim import Lognormal, MarketMaker, OrderBook
-from obsim_core.runs import RELEASE_OF_STREAM, STREAM_VERSION
+from obsim_core.models.families import FAMILIES
+from obsim_core.runs import RELEASE_OF_STREAM
 
 SIZES = {"limit_size": Lognormal(5, 1.5), "cancel_size": Lognormal(5, 1), "reservoir": 100}
 MODELS = {
@@ -37,8 +38,10 @@ RECORDED = {
 def test_the_stream_changes_only_with_its_version(name):
     run = obsim.simulate(MODELS[name], 200_000, walls=False)
     found = run.duration.item(), run.sigma2_event.item()
-    assert found == pytest.approx(RECORDED[STREAM_VERSION][name], rel=1e-9)
+    assert found == pytest.approx(RECORDED[run.attrs["stream_version"]][name], rel=1e-9)
 
 
 def test_every_version_names_its_release():
-    assert list(RELEASE_OF_STREAM) == list(range(1, STREAM_VERSION + 1))
+    current = {each.stream_version for kind in FAMILIES.values() for each in kind.samplers}
+    assert current == set(RECORDED)
+    assert list(RELEASE_OF_STREAM) == list(range(1, max(current) + 1))

@@ -11,7 +11,6 @@ import xarray as xr
 
 import obsim
 from obsim.cli import main
-from obsim_core.runs import STREAM_VERSION
 from sweeps.store import building, merging, reading
 from sweeps.store.reading import Store
 from tests.commands import assert_same_results, contents
@@ -98,7 +97,7 @@ def test_only_runs_of_one_stream_version_conflict():
     with pytest.raises(obsim.InputError, match="mean_spread differs for the run K=1 replicate=0"):
         obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
     assert not Path("all.zarr").exists()
-    alter("b.zarr", "stream_version", STREAM_VERSION + 1)
+    alter("b.zarr", "stream_version", 99)
     with pytest.warns(UserWarning, match=r"1 runs of a\.zarr give way"):
         assert obsim.merge(["a.zarr", "b.zarr"], "all.zarr").mean_spread[0, 0] == 1.25
     with pytest.raises(obsim.InputError, match=r"stream version.*Replay it with the newer obsim"):
@@ -189,7 +188,7 @@ def test_a_run_of_an_older_stream_is_counted_and_not_replayed(capsys):
     grown = sweep("old.zarr", *OLD_SWEEP, "model.K=1,2,3")
     assert grown.stream_version.max(["cancellation", "replicate"]).values.tolist() == [
         1,
-        STREAM_VERSION,
+        2,
         1,
     ]
     assert main(["status", "old.zarr"]) == 0

@@ -23,7 +23,7 @@ _LONGEST_QUEUE = 30
 def wall_growth(book: OrderBook, runs: xr.Dataset) -> Measurement:
     """The slower wall at the worst gap. Above zero, both walls grow and the book diverges."""
     growth = runs["wall_growth"].transpose(..., "gap", "side")
-    if book.has_like_sides:  # as in `slower_wall`: the lesser of two equals is noisy, and reads low
+    if book.is_symmetric:  # as in `slower_wall`: the lesser of two equals is noisy, and reads low
         growth = growth.mean("side", skipna=False, keepdims=True)
     means, _ = mean_curve(growth)
     if np.isnan(means).all():

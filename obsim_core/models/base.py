@@ -1,0 +1,107 @@
+"""What every model family has, and the questions that other code may ask of one.
+
+Code outside this folder never asks which class a model is. Each answer here is the safe one,
+"unknown": it gives a verdict of undecided, a figure left out, or a theory that declines.
+"""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, TypeAlias
+
+from obsim_core.parameters import Parameters
+from obsim_core.runs import Run
+from obsim_core.variables import PRICE_VARIABLES, Variable
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from obsim_core.models.order_book import OrderBook
+
+Results: TypeAlias = dict[str, "ArrayLike"]  # by the name of a variable
+Progress: TypeAlias = Callable[[int], None]
+
+
+class Simulator(Protocol):
+    def __call__(
+        self, run: Run, replicate: int, trace: bool = False, progress: Progress | None = None
+    ) -> Results:
+        """One run. `progress` is told the events done since its last call, many times a second."""
+
+
+class Sampler(NamedTuple):
+    """The code that draws a model's runs. It is imported and compiled only when a run needs it."""
+
+    module: str  # has `load()` and `simulator(model)`
+    # Take a new one whenever the same model, seed and replicate would give other numbers.
+    stream_version: int
+
+    def load(self) -> None:
+        """Compile the kernel, or read it from the cache."""
+        importlib.import_module(self.module).load()
+
+
+class Footprint(NamedTuple):
+    """What one run takes, known before it is made."""
+
+    sizes: dict[str, int]  # of its own dimensions
+    events: int  # all that it simulates, burn-in included
+    seconds: float  # a rough guess, used to balance batches
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Parameters):
+    """To a sweep, a model is keys and a seed in, and declared variables out."""
+
+    family: ClassVar[str]
+    samplers: ClassVar[tuple[Sampler, ...]]
+    variables: ClassVar[Mapping[str, Variable]] = PRICE_VARIABLES
+
+    def identity(self) -> list[object]:
+        """The values that select the random stream, however they were spelt.
+
+        A key added later must enter this list only when it is not at its default.
+        """
+        raise NotImplementedError
+
+    def footprint(self, run: Run) -> Footprint:
+        raise NotImplementedError
+
+    @property
+    def sampler(self) -> Sampler:
+        """The one of `samplers` that serves this model."""
+        return self.samplers[0]
+
+    def simulator(self) -> Simulator:
+        made: Simulator = importlib.import_module(self.sampler.module).simulator(self)
+        return made
+
+    @property
+    def book(self) -> "OrderBook | None":
+        """The paper's rates by level and sizes of orders, if those describe this model."""
+        return None
+
+    @property
+    def theory_obstacle(self) -> str | None:
+        """Why the paper's theory of a book with Poisson flow does not apply; None if it does."""
+        return "the model is not the paper's order book"
+
+    @property
+    def has_fixed_book(self) -> bool:
+        """Whether the book is known to be the same after every order, and so stable."""
+        return False
+
+    @property
+    def wall_gaps(self) -> range | None:
+        """The gaps at which walls must be measured: none if none can form, None if unknown."""
+        return None
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the two sides are known to have the same law, so that the price has no drift."""
+        return False
+
+    @property
+    def has_pinned_price(self) -> bool:
+        """Whether it is known that nothing lets the price wander."""
+        return False
