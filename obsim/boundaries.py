@@ -5,9 +5,8 @@ from pathlib import Path
 import xarray as xr
 
 from analysis.output.tables import to_table, write_csv
-from obsim.stores import PathLike
 from obsim_core.errors import InputError
-from obsim_core.folders import writable_parent, written_whole
+from obsim_core.folders import PathLike, local_path, writable_parent, written_whole
 from sweeps.config.request import load_request
 from sweeps.execution.boundary import DEFAULTS, find_boundary
 
@@ -26,7 +25,7 @@ def boundary(
     also written to `boundary.csv` in that folder, and the settings to `boundary.json`.
     """
     request = load_request([*DEFAULTS, *overrides], config_dir, config_name)
-    folder = None if out is None else Path(out).expanduser()
+    folder = None if out is None else local_path(out, "--out ")
     settings = request.grid.to_json() + "\n"
     if folder:
         writable_parent(folder, "--out ")

@@ -12,6 +12,7 @@ from analysis.calibration import regression, storage
 from analysis.calibration.options import Options
 from analysis.calibration.pipeline import calibrate_files
 from obsim_core.errors import InputError
+from obsim_core.folders import local_path
 from obsim_core.models.order_book import OrderBook
 
 
@@ -81,7 +82,7 @@ def calibrate(
             "seed": seed,
         }
     )
-    paths, target = storage.as_paths(files), None if out is None else Path(out).expanduser()
+    paths, target = storage.as_paths(files), None if out is None else local_path(out, "--out ")
     data = [path for path in paths if not storage.is_model_path(path)]
     if not paths:
         raise InputError("give at least one file of tick data.")

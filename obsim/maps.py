@@ -1,12 +1,10 @@
 """The functions behind `obsim map`."""
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
 from analysis.verdicts import judging
-from obsim.stores import PathLike
+from obsim_core.folders import PathLike, local_path
 from sweeps.grid.settings import short_name
 from sweeps.store.reading import Store, read_store
 
@@ -26,7 +24,7 @@ def draw_maps(
     from analysis.maps.panels import choose_axes  # matplotlib is slow to import
     from analysis.maps.report import claim_folder, write_report
 
-    folder = Path(out).expanduser()
+    folder = local_path(out, "--out ")
     claim_folder(folder)
 
     def draw(opened: Store) -> xr.Dataset:

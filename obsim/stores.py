@@ -1,15 +1,15 @@
 """The functions behind `obsim sweep`, `status`, `export`, `merge` and `replay`."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import xarray as xr
 
 from analysis.output.tables import check_target, write_dataset
 from obsim_core.errors import SettingError, suggest
+from obsim_core.folders import PathLike, local_path
 from obsim_core.simulators.datasets import run_dataset
 from obsim_core.statistics.estimates import pooled
 from obsim_core.variables import DONE, FAILED, NOT_RUN
@@ -19,8 +19,6 @@ from sweeps.grid.points import REPLICATE
 from sweeps.store.merging import merge_stores
 from sweeps.store.reading import Store, read_store
 from sweeps.store.replaying import stored_run
-
-PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def sweep(
@@ -75,7 +73,7 @@ def export(
     A table holds the variables with one number per run. Name another `variable`, such as
     `mean_depth`, to get that one instead, with a row for each of its elements.
     """
-    target = Path(file).expanduser()
+    target = local_path(file)
     check_target(target, overwrite)
 
     def write(opened: Store) -> None:
@@ -99,8 +97,8 @@ def merge(
 
     `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions.
     """
-    paths = [Path(store).expanduser() for store in stores]
-    return merge_stores(paths, Path(out).expanduser(), axes, overwrite).lasting_dataset()
+    paths = [local_path(store) for store in stores]
+    return merge_stores(paths, local_path(out, "--out "), axes, overwrite).lasting_dataset()
 
 
 def replay(store: PathLike, /, *, trace: bool = True, **coordinates: Any) -> xr.Dataset:

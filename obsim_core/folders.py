@@ -1,11 +1,38 @@
-"""Where results go: a folder checked before the work, and files that appear whole or not at all."""
+"""Paths that users give: checked before the work, and written whole or not at all."""
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 from obsim_core.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+# Path turns `s3://bucket` into `s3:/bucket`. One letter before the colon is a Windows drive.
+_URL = re.compile(r"\s*(?:\w+::)*[a-z][a-z0-9+.-]+:(?:/|$)", re.IGNORECASE)
+
+
+def local_path(given: PathLike, option: str = "") -> Path:
+    """Every path from a user passes here. `option`, such as `--out `, starts the message."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{option}{type(given).__name__} is not a path. Give a file or a folder.")
+    text = str(given) if "://" in str(given) else os.fspath(given)
+    if "://" in text or _URL.match(str(Path(text))):
+        raise InputError(
+            f"{option}{text}: this is a URL, and obsim reads and writes only on this machine. Give "
+            "a local path, and copy the files from or to that address yourself."
+        )
+    try:
+        if b"\0" not in os.fsencode(text):
+            return Path(text).expanduser()
+    except RuntimeError:
+        raise InputError(f"{option}{text}: no such home folder. Give the whole path.") from None
+    except UnicodeEncodeError:
+        pass
+    raise InputError(f"{option}{text!r}: a path here cannot hold one of these characters.")
 
 
 def writable_parent(folder: Path, option: str) -> Path:

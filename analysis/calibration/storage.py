@@ -13,7 +13,7 @@ import yaml
 from analysis.calibration.variables import FORMAT_VERSION, VARIABLES
 from analysis.output.netcdf import read_netcdf
 from obsim_core.errors import InputError
-from obsim_core.folders import written_whole
+from obsim_core.folders import local_path, written_whole
 from obsim_core.models.order_book import OrderBook
 from obsim_core.text import detect_encoding
 
@@ -27,7 +27,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 def as_paths(paths: Paths) -> list[Path]:
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return [Path(path).expanduser() for path in listed]
+    return [local_path(path) for path in listed]
 
 
 def is_model_path(path: Path) -> bool:

@@ -1,14 +1,14 @@
 """Join stores into one. Runs that several of them hold must agree."""
 
 import argparse
-from pathlib import Path
 
 from obsim.commands import print_lines
+from obsim_core.folders import local_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stores", nargs="+", metavar="STORE", type=Path)
-    parser.add_argument("--out", required=True, metavar="STORE", type=Path, help="may be an input")
+    parser.add_argument("stores", nargs="+", metavar="STORE")
+    parser.add_argument("--out", required=True, metavar="STORE", help="may be an input")
     parser.add_argument(
         "--axis",
         action="append",
@@ -23,6 +23,7 @@ def run(args: argparse.Namespace) -> int:
     from sweeps.store.merging import merge_stores
     from sweeps.store.summary import describe_counts, describe_grid
 
-    store = merge_stores(args.stores, args.out.expanduser(), args.axis, args.overwrite)
+    paths = [local_path(store) for store in args.stores]
+    store = merge_stores(paths, local_path(args.out, "--out "), args.axis, args.overwrite)
     print_lines(describe_counts(store), describe_grid(store.grid))
     return 0

@@ -17,6 +17,7 @@ from obsim.paper.evidence import Evidence
 from obsim.paper.inputs import read_inputs
 from obsim.paper.runner import Runner
 from obsim_core.errors import SettingError, suggest
+from obsim_core.folders import local_path
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def figures(
     Runs are kept under `out`, so a second call only redraws. A failed run raises RuntimeError.
     """
     names, inputs = _chosen(only), read_inputs(overrides, data)
-    folder = Folder(Path(out).expanduser(), inputs.digest)
+    folder = Folder(local_path(out, "--out "), inputs.digest)
     folder.require_free(names)
     evidence = Evidence(inputs, Runner(folder.path / "runs", inputs.shared_overrides, quiet))
     exhibits: dict[str, Exhibit | LeftOut] = {}

@@ -24,6 +24,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from obsim_core.errors import InputError, SettingError, suggest
+from obsim_core.folders import PathLike, local_path
 from sweeps.config.yaml_files import is_yaml_path, parse_mapping, read_text
 
 MODEL_FILE_VERSION = 1
@@ -68,8 +69,10 @@ class _Source(FileConfigSource):
 
 
 class Composer:
-    def __init__(self, config_dir: str | os.PathLike[str] | None, config_name: str) -> None:
-        if config_dir is not None and not Path(config_dir).is_dir():
+    def __init__(self, config_dir: PathLike | None, config_name: str) -> None:
+        folder = None if config_dir is None else local_path(config_dir, "--config-dir ")
+        primary = local_path(config_name, "--config-name ")
+        if folder and not folder.is_dir():
             raise InputError(f"--config-dir {config_dir}: no such folder.")
         if version.VersionBase not in Singleton._instances:
             version.setbase("1.3")
@@ -77,16 +80,16 @@ class Composer:
         Plugins.instance().register(_Source)
         search_path = ConfigSearchPathImpl()
         search_path.append("hydra", "pkg://hydra.conf")
-        if config_dir is not None:
-            search_path.append("user", f"obsim://{Path(config_dir).absolute()}")
+        if folder:
+            search_path.append("user", f"obsim://{folder.absolute()}")
         search_path.append("main", f"obsim://{_built_in_folder()}")
         search_path.append("schema", "structured://")
         self._loader = ConfigLoaderImpl(search_path)
         self._name = config_name
         if not self._loader.repository.config_exists(config_name):
-            if not Path(config_name).is_file():
+            if not primary.is_file():
                 raise InputError(f"--config-name {config_name}: no such file. Add --config-dir.")
-            self._name = _encoded(config_name)
+            self._name = _encoded(primary)
 
     def options(self, group: str) -> list[str]:
         """Empty if there is no such group."""
@@ -129,8 +132,9 @@ class Composer:
         if choice is None:
             return "null" if self.options(group) and group == "experiment" else "[]"
         name, options = str(choice), self.options(group)
-        if is_yaml_path(name) and Path(name).expanduser().is_file():
-            return _encoded(name)
+        file = local_path(name, f"{group}=")
+        if is_yaml_path(name) and file.is_file():
+            return _encoded(file)
         if name.removesuffix(".yaml") in options or self._exists(f"{group}/{name}"):
             return repr(name.removesuffix(".yaml"))
         if is_yaml_path(name):
@@ -155,8 +159,8 @@ def _job_keys(config: Any) -> list[str]:
     return [key for key in config if key != "hydra"]
 
 
-def _encoded(path: str) -> str:
-    return "obsim-path-" + os.fsencode(Path(path).expanduser()).hex()
+def _encoded(path: Path) -> str:
+    return "obsim-path-" + os.fsencode(path).hex()
 
 
 def _decoded(name: str) -> Path | None:

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import yaml
 from hydra.core.override_parser.types import Glob
 
 from obsim_core.errors import InputError, SettingError
+from obsim_core.folders import PathLike, local_path
 from obsim_core.models.base import Model
 from sweeps.config.axes import group_axes, refuse_clashes, value_axes
 from sweeps.config.composer import Composer, choice_name
@@ -36,9 +36,7 @@ class Request:
 
     @property
     def store(self) -> Path:
-        if "://" in self.options["store"]:
-            raise SettingError("store", self.options["store"], "give a folder on this machine.")
-        return Path(self.options["store"]).expanduser()
+        return local_path(self.options["store"], "store=")
 
     @property
     def engine(self) -> EngineChoice:
@@ -61,7 +59,7 @@ class Request:
 
 def load_request(
     lines: Iterable[str],
-    config_dir: str | os.PathLike[str] | None = None,
+    config_dir: PathLike | None = None,
     config_name: str = "config",
 ) -> Request:
     composer = Composer(config_dir, config_name)
@@ -98,8 +96,8 @@ def load_request(
     return Request(grid, variant.options, swept)
 
 
-def load_model(name: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Model:
-    quoted = os.fspath(name).replace("'", "\\'")
+def load_model(name: PathLike, overrides: Sequence[str] = ()) -> Model:
+    quoted = str(local_path(name, "model=")).replace("'", "\\'")
     grid = load_request([f"model='{quoted}'", *overrides]).grid
     if grid.axes:
         raise InputError(f"{grid.axes[0].name} has several values, but a model takes one.")

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,6 +12,7 @@ import zarr
 from zarr.storage import LocalStore, StorePath
 
 from obsim_core.errors import InputError
+from obsim_core.folders import PathLike, local_path
 from obsim_core.variables import DIMENSIONS, DONE, FAILED
 from sweeps.grid.points import REPLICATE, Grid
 from sweeps.store.arrays import DamagedStore, RunArray
@@ -151,10 +151,10 @@ class _GuardedFiles(LocalStore):
         return StoreChanged(f"{self.root} has changed since it was opened. Open it again.")
 
 
-def read_store(path: str | os.PathLike[str], read: Callable[[Store], Result]) -> Result:
+def read_store(path: PathLike, read: Callable[[Store], Result]) -> Result:
     """`read` a verified store, again if a writer grew it meanwhile."""
     while True:
-        store = Store(Path(path).expanduser())
+        store = Store(local_path(path, "store="))
         try:
             store.verify()
             result = read(store)
