@@ -8,24 +8,26 @@ import numpy as np
 import xarray as xr
 
 from analysis.calibration.day import Day
-from analysis.calibration.estimators import WithErrors, mean_of_days
+from analysis.calibration.estimators import mean_of_days
+from obsim_core.arrays import Floats
 from obsim_core.models.order_book import OrderBook
+from obsim_core.statistics.estimates import Estimate
 from obsim_core.statistics.paths import path_statistics, trace_prices
 
 
 class Statistics(NamedTuple):
-    measured: dict[str, WithErrors]
+    measured: dict[str, Estimate[Floats]]
     spread_law: Any
     increments: dict[int | str, Counter[float]]
     mid_path: Any
 
 
-def data_statistics(days: Sequence[Day], estimates: dict[str, WithErrors]) -> Statistics:
+def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate[Floats]]) -> Statistics:
     """Each is measured day by day and then averaged, as in the paper."""
     measured = dict(days[0].paths.measured)
     if len(days) > 1:
         for name in measured:
-            measured[name] = mean_of_days([day.paths.measured[name][0] for day in days])
+            measured[name] = mean_of_days([day.paths.measured[name].value for day in days])
     for name in ("mean_depth", "cumulative_depth", "mean_spread", "event_rate"):
         measured[name] = estimates[name]
     spread_law = np.zeros(max(len(day.spread_law) for day in days))
@@ -43,7 +45,7 @@ def model_statistics(
     prices = trace_prices(trace)
     measured, increments = path_statistics(prices)
     for name in ("mean_spread", "event_rate", "sigma2_time"):
-        measured[name] = trace[name].item(), trace[f"{name}_se"].item()
+        measured[name] = Estimate(trace[name].to_numpy(), trace[f"{name}_se"].to_numpy())
     depth = np.vstack([trace["mean_depth"], trace["mean_depth"].mean("side")])
     # Past the frame, every level holds the reservoir.
     beyond = np.full(distances - model.K, np.mean([flow.reservoir for flow in model.flows]))
@@ -51,6 +53,6 @@ def model_statistics(
         ("mean_depth", depth),
         ("cumulative_depth", np.append(depth[-1], beyond).cumsum()),
     ):
-        measured[name] = value, np.full_like(value, np.nan)
+        measured[name] = Estimate(value, np.full_like(value, np.nan))
     mid_path = np.where(path_times <= prices.seconds, prices.mid_at(path_times), np.nan)
     return Statistics(measured, trace["spread_law"].to_numpy(), increments, mid_path)

@@ -9,9 +9,10 @@ import xarray as xr
 
 from analysis.calibration.comparison import Statistics
 from analysis.calibration.day import PATH_POINTS, SIZE_EDGES, Day
-from analysis.calibration.estimators import WithErrors
 from analysis.calibration.variables import COORDINATES, PRICES, SIDES, SOURCES, VARIABLES
+from obsim_core.arrays import Floats
 from obsim_core.orders import KIND_NAMES
+from obsim_core.statistics.estimates import Estimate
 from obsim_core.statistics.paths import HORIZONS, LAGS, STEPS
 
 _PROBABILITIES = np.concatenate([[1, 2, 5], np.arange(10, 1000, 10), [995, 998, 999]]) / 1000
@@ -24,7 +25,7 @@ def path_times(days: Sequence[Day]) -> Any:
 def build_dataset(
     days: Sequence[Day],
     labels: Sequence[str],
-    estimates: dict[str, WithErrors],
+    estimates: dict[str, Estimate[Floats]],
     data: Statistics,
     model: Statistics | None,
 ) -> xr.Dataset:
@@ -69,7 +70,7 @@ def build_dataset(
     )
 
 
-def _flattened(estimates: dict[str, WithErrors]) -> dict[str, Any]:
+def _flattened(estimates: dict[str, Estimate[Floats]]) -> dict[str, Any]:
     return {
         name + suffix: np.asarray(value, float)
         for name, estimate in estimates.items()

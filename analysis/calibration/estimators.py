@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from analysis.calibration.day import Day, Sums
+from obsim_core.arrays import Floats
 from obsim_core.orders import CANCEL, LIMIT, MARKET
-
-WithErrors = tuple[Any, Any]  # values and standard errors
+from obsim_core.statistics.estimates import Estimate, ratios
 
 
 def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any:
@@ -27,40 +27,33 @@ def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any
     return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
 
 
-def mean_of_days(daily: Any) -> WithErrors:
+def mean_of_days(daily: Any) -> Estimate[Floats]:
     """Along the first axis, passing over the days that have no value."""
     daily = np.asarray(daily, float)
     days = np.isfinite(daily).sum(axis=0)
     mean = divide(np.nansum(daily, axis=0), days)
-    return mean, np.sqrt(divide(np.nansum((daily - mean) ** 2, axis=0), days * (days - 1)))
+    squares = np.nansum((daily - mean) ** 2, axis=0)
+    return Estimate(mean, np.sqrt(divide(squares, days * (days - 1))))
 
 
-def _ratio_of_sums(numerators: Any, denominators: Any) -> WithErrors:
-    """Along the first axis, whose entries are taken as independent."""
-    count, total = len(numerators), denominators.sum(axis=0)
-    ratio = divide(numerators.sum(axis=0), total)
-    squares = ((numerators - ratio * denominators) ** 2).sum(axis=0)
-    return ratio, divide(np.sqrt(squares * count / (count - 1)), total)
-
-
-def estimate_flow(days: Sequence[Day]) -> dict[str, WithErrors]:
+def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate[Floats]]:
     """Every `side` axis holds ask, bid and both."""
     sums = Sums(*map(np.concatenate, zip(*(day.sums for day in days), strict=True)))
     orders, area = _with_both(sums.orders, 2), _with_both(sums.depth_area, 1)
     exposure = (sums.seconds[:, None] * [1, 1, 2])[:, :, None]
     K = orders.shape[-1]
 
-    def average(numerators: Any, denominators: Any) -> WithErrors:
+    def average(numerators: Any, denominators: Any) -> Estimate[Floats]:
         if len(days) > 1:
             return mean_of_days(divide(numerators, denominators))
-        return _ratio_of_sums(numerators, denominators)
+        return ratios(numerators, denominators)
 
-    def rate(counts: Any, denominators: Any) -> WithErrors:
+    def rate(counts: Any, denominators: Any) -> Estimate[Floats]:
         value, error = average(counts, denominators)
         if len(days) == 1:  # blocks that all count nothing do not make a rate certain
             counting = np.sqrt(counts.sum(axis=0).clip(1))
             error = np.maximum(error, divide(counting, denominators.sum(axis=0)))
-        return np.nan_to_num(value), error
+        return Estimate(np.nan_to_num(value), error)
 
     return {
         "market_rate": rate(orders[:, MARKET, :, 0], exposure[:, :, 0]),
@@ -78,11 +71,12 @@ def _with_both(values: Any, axis: int) -> Any:
     return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
 
 
-def _lognormal_fit(sums: Sums) -> dict[str, WithErrors]:
+def _lognormal_fit(sums: Sums) -> dict[str, Estimate[Floats]]:
     """Maximum likelihood: the mean and the standard deviation of the log sizes."""
     counts = sums.orders.sum(axis=(2, 3))
-    v, v_se = _ratio_of_sums(sums.log_sizes, counts)
+    v, v_se = ratios(sums.log_sizes, counts)
     deviations = sums.squared_log_sizes - 2 * v * sums.log_sizes + v * v * counts
-    variance, variance_se = _ratio_of_sums(deviations, counts)
+    variance, variance_se = ratios(deviations, counts)
     s = np.sqrt(np.where(variance < 1e-10, 0, variance))  # equal sizes leave only rounding
-    return {"size_v": (v, v_se), "size_s": (s, np.where(s == 0, 0, divide(variance_se, 2 * s)))}
+    s_se = np.where(s == 0, 0, divide(variance_se, 2 * s))
+    return {"size_v": Estimate(v, v_se), "size_s": Estimate(s, s_se)}

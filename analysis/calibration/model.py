@@ -3,14 +3,15 @@
 import math
 from typing import Any
 
-from analysis.calibration.estimators import WithErrors
 from analysis.calibration.options import Options
+from obsim_core.arrays import Floats
 from obsim_core.orders import KIND_NAMES, SIDE_NAMES
+from obsim_core.statistics.estimates import Estimate
 
 _BOTH = 2  # the index of the two sides together
 
 
-def model_keys(estimates: dict[str, WithErrors], options: Options) -> dict[str, Any]:
+def model_keys(estimates: dict[str, Estimate[Floats]], options: Options) -> dict[str, Any]:
     values = {name: value for name, (value, _) in estimates.items()}
     keys = {"K": values["limit_rate"].shape[-1], "cancellation": "proportional"}
     for kind, v, s in zip(KIND_NAMES, values["size_v"], values["size_s"], strict=True):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from analysis.paper.market import Market
 from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
-from obsim_core.statistics.estimates import show_estimate
+from obsim_core.statistics.estimates import Estimate
 
 
 class Exhibit(NamedTuple):
@@ -51,4 +51,4 @@ class Subject(NamedTuple):
 
 
 def plus_minus(value: float, error: float) -> str:
-    return show_estimate(value, error).replace("+-", "±")
+    return str(Estimate(value, error))

@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import stats
 
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
-from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean, mean_curve
+from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW, Market
+from obsim_core.statistics.estimates import Estimate
 from obsim_core.statistics.paths import EVENT_HORIZON
 
 _PROBABILITIES = stats.norm.cdf(np.linspace(-3, 3, 61))
@@ -135,7 +136,7 @@ def _moments(counts: xr.DataArray) -> tuple[float, float]:
     return centre, math.sqrt((counts * (values - centre) ** 2).sum() / total)
 
 
-def _kurtosis_of_runs(counts: xr.DataArray) -> Measurement:
+def _kurtosis_of_runs(counts: xr.DataArray) -> Estimate[float]:
     """By the jackknife. The mean of the runs' own values would be too low, if they are short."""
     runs, total = counts.transpose(REPLICATE, ...), counts.sum(REPLICATE)
     without_each = np.array([_excess_kurtosis(total - run) for run in runs])

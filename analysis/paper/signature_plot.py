@@ -7,9 +7,10 @@ import xarray as xr
 
 from analysis.output.style import BLUE, GREEN, ORANGE, VERMILION
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Panel
-from analysis.paper.estimates import describe_runs, mean, mean_curve, ratio
+from analysis.paper.estimates import describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW
+from obsim_core.statistics.estimates import ratio
 
 _PRICES = {"mid": "mid-price", "trade": "trade price"}
 _COLOURS = {"model": (BLUE, GREEN), "market": (VERMILION, ORANGE)}
@@ -37,7 +38,7 @@ def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) ->
             curves += _market_curves(market.label, market.data, variable, day)
         lags = np.unique(np.concatenate([curve.arrays()[0] for curve, _ in curves]))
         if len(lags) and (subject.is_symmetric or not by_trade):
-            value, error, _ = per_trade if by_trade else limit
+            value, error = per_trade if by_trade else limit
             line = Curve("Model, long-run variance", "model", lags, value, error)
             curves.append((line, {"color": "black", "linestyle": ":", "linewidth": 0.9}))
         axes = f"Lag h ({lag_unit})", f"Variance / h (ticks² per {unit})"

@@ -4,9 +4,9 @@ import xarray as xr
 
 from analysis.paper.claims.stability import wall_growth
 from analysis.paper.claims.verdicts import REFUTING_CHANCE
-from analysis.paper.estimates import ratio
 from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
+from obsim_core.statistics.estimates import ratio
 
 _NOTABLE_CHANGE = 0.01
 

@@ -10,8 +10,8 @@ from scipy import special
 from analysis.verdicts.volume import VolumeHistory
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.orders import CANCEL
-from obsim_core.statistics.estimates import pooled, show_estimate
-from obsim_core.theory.walls import Estimate, Reading, credited_wall, slower_wall
+from obsim_core.statistics.estimates import Estimate, pooled, show_estimate
+from obsim_core.theory.walls import Reading, credited_wall, slower_wall
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
 class Walls(NamedTuple):
     """At the gap where the slower wall grows fastest."""
 
-    growth: Estimate
+    growth: Estimate[float]
     gap: int
     grow: bool
     shrink: bool
@@ -53,7 +53,7 @@ def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
         credited_wall(model, Reading(growth[:, i], errors[:, i], inner[:, i])) for i in gaps
     )
     shrink = all(wall.value < -_Z * wall.error for wall in credited)
-    gap = max(growing or by_gap, key=by_gap.__getitem__)
+    gap = max(growing or by_gap, key=lambda gap: by_gap[gap].value)
     return Walls(by_gap[gap], gap, bool(growing), shrink)
 
 

@@ -90,7 +90,7 @@ class BookSimulator:
             np.array([queues[: queues.argmax()].sum() for queues in frame(book, row)])
             for row in ("start", "shares")
         )
-        errors = [prices.ratio_error(each, seconds) for each in gains]
+        errors = [prices.window_error(each, seconds) for each in gains]
         return Reading(gains.sum(1) / seconds.sum(), errors, (after - before) / seconds.sum())
 
     def _simulate(

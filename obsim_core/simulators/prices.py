@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from obsim_core.arrays import Floats
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.layout import Recorder
@@ -13,9 +14,10 @@ from obsim_core.kernel.recorder import SEED_BYTES
 from obsim_core.models.base import Progress, Results
 from obsim_core.runs import Run, stream_bytes
 from obsim_core.statistics import signature
+from obsim_core.statistics.estimates import ratio_error
 
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
-_CLEAR_CORRELATION = 0.2
+_compiled_ratio_error = jit(ratio_error)  # numpy would take longer over it than a short run
 
 _SIGNATURES = {
     "signature_event": layout.EVENT_CLOCK,
@@ -52,20 +54,9 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
         )
 
 
-@jit
-def ratio_error(numerators: Any, denominators: Any) -> float:
-    """The standard error of `sum(numerators) / sum(denominators)` over successive windows.
-
-    Where neighbours are clearly correlated, it is widened as for an AR(1) series.
-    """
-    used, total = np.count_nonzero(denominators), denominators.sum()
-    if used < 2:
-        return math.nan
-    residuals = numerators - denominators * (numerators.sum() / total)
-    squares, pairs = (residuals * residuals).sum(), (residuals[1:] * residuals[:-1]).sum()
-    if pairs > _CLEAR_CORRELATION * squares:
-        squares *= (squares + pairs) / (squares - pairs)
-    return math.sqrt(squares * used / (used - 1)) / float(total)
+def window_error(numerators: Floats, denominators: Floats) -> float:
+    """The standard error of a ratio of sums over the windows of a run."""
+    return _compiled_ratio_error(numerators, denominators, True)
 
 
 def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
@@ -77,9 +68,9 @@ def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
     )
     results = {
         "mean_spread": log["window_spread_areas"][-1] / duration,
-        "mean_spread_se": ratio_error(spread_areas, seconds),
+        "mean_spread_se": window_error(spread_areas, seconds),
         "event_rate": run.events / duration,
-        "event_rate_se": ratio_error(events.astype(float), seconds),
+        "event_rate_se": window_error(events.astype(float), seconds),
         "drift_time": (log["mid"] - log["start_mid"]) / 2 / duration,
         "duration": duration,
         "burn_in_events": log["checkpoints"][0],

@@ -5,14 +5,18 @@ time, prices are sampled every second by the last-tick rule.
 """
 
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from obsim_core.arrays import Codes, Floats, Ints
 from obsim_core.orders import ASK, MARKET
 from obsim_core.statistics import signature
 from obsim_core.statistics.counting import tally
+from obsim_core.statistics.estimates import Estimate
 
 LAGS = 2 ** np.arange(20)
 STEPS = np.arange(1, 101)
@@ -25,29 +29,29 @@ class Prices(NamedTuple):
     """In ticks, on a clock that starts at 0."""
 
     seconds: float
-    quote_times: Any
-    mids: Any  # from each of those times on
-    event_mids: Any  # before each event
-    trade_times: Any
-    trade_mids: Any
-    trade_spreads: Any
-    trade_sides: Any
+    quote_times: Floats
+    mids: Floats  # from each of those times on
+    event_mids: Floats  # before each event
+    trade_times: Floats
+    trade_mids: Floats
+    trade_spreads: Floats | Ints
+    trade_sides: Codes
 
     @property
-    def trade_signs(self) -> Any:
+    def trade_signs(self) -> Floats:
         """1 for a buy, -1 for a sell."""
         return np.where(self.trade_sides == ASK, 1.0, -1.0)
 
-    def mid_at(self, times: Any) -> Any:
-        return self.mids[np.searchsorted(self.quote_times, times, "right") - 1]
+    def mid_at(self, times: ArrayLike) -> Floats:
+        return self.mids[np.searchsorted(self.quote_times, np.asarray(times), "right") - 1]
 
 
 class PathStatistics(NamedTuple):
-    measured: dict[str, tuple[Any, Any]]  # a value and its standard error
+    measured: dict[str, Estimate[Floats]]
     increments: dict[int | str, Counter[float]]  # of the mid-price, by horizon, and for "events"
 
 
-def trace_quotes(trace: xr.Dataset) -> tuple[Any, Any]:
+def trace_quotes(trace: xr.Dataset) -> tuple[Ints, Ints]:
     """The best ask and the best bid: at the start, and after each event."""
     return np.append(trace["start_spread"], trace["ask"]), np.append(0, trace["bid"])
 
@@ -83,7 +87,7 @@ def path_statistics(prices: Prices) -> PathStatistics:
     ]
     sigma2, sigma2_se, _ = signature.long_run_variance(by_second[0].copy(), float(len(mids) - 1))
     measured = {
-        "sigma2_time": (sigma2, sigma2_se),
+        "sigma2_time": Estimate(np.array(sigma2), np.array(sigma2_se)),
         "signature_time": _paired(map(_signature, by_second)),
         "signature_trade": _paired(_signature(signature.summarise_path(path)) for path in by_trade),
         "autocorrelation": _paired(autocorrelation(np.diff(path)) for path in by_trade),
@@ -94,7 +98,7 @@ def path_statistics(prices: Prices) -> PathStatistics:
     return PathStatistics(measured, increments)
 
 
-def autocorrelation(series: Any) -> tuple[Any, Any]:
+def autocorrelation(series: Floats) -> Estimate[Floats]:
     """At each of STEPS, with errors that allow for a variance that changes through the day."""
     values, errors = np.full((2, len(STEPS)), np.nan)
     if len(series) and np.ptp(series) > 1e-9:
@@ -104,21 +108,21 @@ def autocorrelation(series: Any) -> tuple[Any, Any]:
             products = centred[step:] * centred[:-step]
             values[step - 1] = products.sum() / total
             errors[step - 1] = products.std() * np.sqrt(len(products)) / total
-    return values, errors
+    return Estimate(values, errors)
 
 
-def _signature(summary: Any) -> tuple[Any, Any]:
+def _signature(summary: Floats) -> Estimate[Floats]:
     values, errors = np.full((2, len(LAGS)), np.nan)
     lags = min(len(LAGS), summary.shape[1])
     values[:lags], errors[:lags] = summary[[signature.SIGNATURE, signature.SIGNATURE_SE], :lags]
-    return values, errors
+    return Estimate(values, errors)
 
 
-def _paired(mid_then_trade: Any) -> tuple[Any, Any]:
+def _paired(mid_then_trade: Iterable[Estimate[Floats]]) -> Estimate[Floats]:
     values, errors = zip(*mid_then_trade, strict=True)
-    return np.array(values), np.array(errors)
+    return Estimate(np.array(values), np.array(errors))
 
 
-def _increments(path: Any, lag: int) -> Counter[float]:
+def _increments(path: Floats, lag: int) -> Counter[float]:
     """Over every start, to the nearest half tick."""
     return tally(np.rint(2 * (path[lag:] - path[:-lag])) / 2 + 0.0)

@@ -7,19 +7,19 @@ book is transient. That it is stable otherwise is a conjecture.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from obsim_core.arrays import Floats
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
+from obsim_core.statistics.estimates import Estimate
 
 # Each stage's share of the events, and the least distance of its two runs from the guess.
 _STAGES = ((1 / 128, 0.1), (1 / 32, 0.04), (1 / 8, 0.015), (3 / 4, 0.005))
 _BISECTIONS, _MAX_DOUBLINGS, _MAX_MOVES = 6, 40, 8
 _FEWEST_EVENTS, _MAX_REACH = 2000, 0.3
 
-
-class Estimate(NamedTuple):
-    value: float
-    error: float
+_Rates: TypeAlias = Sequence[float] | Floats
 
 
 class Root(NamedTuple):
@@ -31,25 +31,25 @@ class Root(NamedTuple):
 class Reading(NamedTuple):
     """One wall measurement, in shares per second."""
 
-    growth: Any  # of the ask wall, of the bid wall and of their mean
-    errors: Any
-    inner_growth: Any  # of the queues between the walls, by side
+    growth: _Rates  # of the ask wall, of the bid wall and of their mean
+    errors: _Rates
+    inner_growth: _Rates  # of the queues between the walls, by side
 
 
 Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
 
 
-def slower_wall(model: OrderBook, growth: Sequence[float], errors: Sequence[float]) -> Estimate:
+def slower_wall(model: Model, growth: _Rates, errors: _Rates) -> Estimate[float]:
     """The growth that decides one gap.
 
     Like sides have the same growth, and their mean measures it far better than either: while one
     wall is shielded from market orders, the other tends to be exposed.
     """
-    *sides, mean = map(Estimate, growth, errors)
-    return mean if model.is_symmetric else min(sides)
+    *sides, mean = (Estimate(*pair) for pair in zip(growth, errors, strict=True))
+    return mean if model.is_symmetric else min(sides, key=tuple)
 
 
-def credited_wall(model: OrderBook, reading: Reading) -> Estimate:
+def credited_wall(model: Model, reading: Reading) -> Estimate[float]:
     """The slower wall, once each is credited with what its side gained between the walls.
 
     Walls read low while that space is filling, or building walls of its own. In a long run of a
@@ -129,7 +129,7 @@ class _Search:
             reading = self._measure(model, gap, max(events // len(self.gaps), _FEWEST_EVENTS))
             wall = credited_wall(model, reading)
             plain = slower_wall(model, reading.growth, reading.errors)
-            growths[gap] = _Growth(*wall, wall.value - plain.value)
+            growths[gap] = _Growth(wall.value, wall.error, wall.value - plain.value)
         return growths
 
     def _keep_contenders(self, at_low: dict[int, _Growth], at_high: dict[int, _Growth]) -> None:

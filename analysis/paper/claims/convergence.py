@@ -12,9 +12,10 @@ import xarray as xr
 
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, Claim, Test, at_least, near
-from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean, mean_curve, ratio
+from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject
 from obsim_core.models.order_book import OrderBook, Side
+from obsim_core.statistics.estimates import Estimate, ratio
 from obsim_core.theory.exact import solve_exact
 from obsim_core.theory.lyapunov import ergodicity_theorem
 
@@ -47,7 +48,7 @@ def convergence_claims(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) 
         Claim(
             "convergence_exact",
             "The law of a small book nears the stationary law exponentially fast (theo1).",
-            near(Measurement(rate, float(exact["spectral_gap_error"])), gap, _GAP_TOLERANCE * gap),
+            near(Estimate(rate, float(exact["spectral_gap_error"])), gap, _GAP_TOLERANCE * gap),
             f"Late decay rate per second of the total variation, solved exactly for {_SMALL}, "
             "against the spectral gap. The error is that of capping the volume.",
         ),
@@ -68,7 +69,7 @@ def coverage_claims(subject: Subject) -> list[Claim]:
     if not isinstance(model, OrderBook) or model.cancellation == "constant":
         return []
     theorem = ergodicity_theorem(model)
-    smallest = Measurement(min(rate for flow in model.flows for rate in flow.cancel_rates))
+    smallest = Estimate(min(rate for flow in model.flows for rate in flow.cancel_rates), 0.0)
     return [
         Claim(
             "theorem_covers_model",

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, equal, near
-from analysis.paper.estimates import REPLICATE, describe_runs, mean, ratio
+from analysis.paper.estimates import REPLICATE, describe_runs, mean
 from obsim_core.models.order_book import OrderBook, Side
+from obsim_core.statistics.estimates import ratio
 from obsim_core.theory.condition import paper_condition
 
 # It meets the paper's condition, and buyers push its price up.

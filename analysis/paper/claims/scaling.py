@@ -15,8 +15,9 @@ import xarray as xr
 
 from analysis.paper.canvas import Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, Claim, near
-from analysis.paper.estimates import REPLICATE, Measurement, describe_runs, mean_curve
+from analysis.paper.estimates import REPLICATE, describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit
+from obsim_core.statistics.estimates import Estimate
 
 RATES = ("market_rate", "limit_rate", "cancel_rate")
 _EXPONENT_TOLERANCE = 0.25  # half the step between the exponents that could be claimed
@@ -66,11 +67,11 @@ def scaling_quantities(runs: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(quantities, attrs=runs.attrs).transpose(*RATES, REPLICATE)
 
 
-def fit_exponents(samples: xr.DataArray) -> list[Measurement]:
+def fit_exponents(samples: xr.DataArray) -> list[Estimate[float]]:
     """Least squares on the logarithms. The errors are those of the runs, not the fit's misfit."""
     value, error = (values.ravel() for values in mean_curve(samples))
     if not (value > 0).all():
-        return [Measurement(math.nan, math.nan)] * len(RATES)
+        return [Estimate(math.nan, math.nan)] * len(RATES)
     design = np.column_stack([np.ones(len(value)), *np.log(_grid_rates(samples))])
     fits = []
     for weights in np.linalg.pinv(design)[1:]:
@@ -79,7 +80,7 @@ def fit_exponents(samples: xr.DataArray) -> list[Measurement]:
         terms = variances.sum() ** 2 / (variances**2).sum() if variances.any() else math.inf
         freedom = terms * (samples.sizes[REPLICATE] - 1)
         exponent = float(weights @ np.log(value))
-        fits.append(Measurement(exponent, math.sqrt(variances.sum()), freedom))
+        fits.append(Estimate(exponent, math.sqrt(variances.sum()), freedom))
     return fits
 
 
@@ -137,7 +138,9 @@ def scaling_figure(quantities: xr.Dataset) -> Exhibit:
     )
 
 
-def _claim(key: str, statement: str, fits: list[Measurement], claimed: tuple[float, ...]) -> Claim:
+def _claim(
+    key: str, statement: str, fits: list[Estimate[float]], claimed: tuple[float, ...]
+) -> Claim:
     """The worst of the three exponents speaks for the relation."""
     tests = {
         letter: near(fit, exponent, _EXPONENT_TOLERANCE)

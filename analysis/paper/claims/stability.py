@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from analysis.paper.claims.verdicts import UNDECIDED, Claim, at_most
-from analysis.paper.estimates import Measurement, describe_runs, mean, mean_curve
+from analysis.paper.estimates import describe_runs, mean, mean_curve
 from obsim_core.models.order_book import OrderBook
 from obsim_core.simulators.reference import Book
+from obsim_core.statistics.estimates import Estimate
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.generator import apply_generator
 from obsim_core.theory.lyapunov import LyapunovBound, ergodicity_theorem
@@ -20,14 +21,14 @@ THIN_BOOK = OrderBook(K=1, cancel_rate=0.5, reservoir=2)
 _LONGEST_QUEUE = 30
 
 
-def wall_growth(book: OrderBook, runs: xr.Dataset) -> Measurement:
+def wall_growth(book: OrderBook, runs: xr.Dataset) -> Estimate[float]:
     """The slower wall at the worst gap. Above zero, both walls grow and the book diverges."""
     growth = runs["wall_growth"].transpose(..., "gap", "side")
     if book.is_symmetric:  # as in `slower_wall`: the lesser of two equals is noisy, and reads low
         growth = growth.mean("side", skipna=False, keepdims=True)
     means, _ = mean_curve(growth)
     if np.isnan(means).all():
-        return Measurement(math.nan, math.nan)
+        return Estimate(math.nan, math.nan)
     gap = int(np.nanargmax(means.min(axis=1)))
     return mean(growth.isel(gap=gap, side=int(means[gap].argmin())))
 
@@ -79,7 +80,7 @@ def bound_claims(book: OrderBook = THIN_BOOK) -> list[Claim]:
         return Claim(
             key,
             statement,
-            at_most(Measurement(drifts[worst]), bound.at(worst.volume)),
+            at_most(Estimate(drifts[worst], 0.0), bound.at(worst.volume)),
             f"The exact drift in shares per second, at the worst of all books with queues up to "
             f"{_LONGEST_QUEUE}: the one of {worst.volume} shares. {where}.",
         )

@@ -20,8 +20,9 @@ import pandas as pd
 import xarray as xr
 
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, near
-from analysis.paper.estimates import describe_runs, mean, ratio
+from analysis.paper.estimates import describe_runs, mean
 from analysis.paper.exhibit import Exhibit
+from obsim_core.statistics.estimates import ratio
 from obsim_core.statistics.signature import MIN_INCREMENTS
 
 TRADE_LAGS = (1, 2, 10, 100)
@@ -81,7 +82,7 @@ def terms_table(summaries: xr.Dataset) -> Exhibit:
     table = [("Term", *(f"n = {n}" for n in TRADE_LAGS))]
     for term, title in TERMS.items():
         table.append((title, *(str(estimates[term, n]) for n in TRADE_LAGS)))
-    rows = [(*key, value, error) for key, (value, error, _) in estimates.items()]
+    rows = [(*key, value, error) for key, (value, error) in estimates.items()]
     caption = (
         "The variance of the trade price over n trades, and below it the six terms that add up to "
         f"it, all in ticks² per trade, from {describe_runs(summaries)}. The paper's ShortTermDiff "

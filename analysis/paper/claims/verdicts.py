@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from analysis.paper.estimates import Measurement
 from analysis.paper.exhibit import Exhibit
+from obsim_core.statistics.estimates import Estimate
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 CONFIRMING_CHANCE, REFUTING_CHANCE = 0.01, 5e-5  # each for one side
@@ -20,7 +20,7 @@ TOLERANCE = 0.1
 
 
 class Test(NamedTuple):
-    measured: Measurement
+    measured: Estimate[float]
     claimed: float
     rule: str
     verdict: str
@@ -35,7 +35,7 @@ class Claim(NamedTuple):
     method: str
 
 
-def equal(measured: Measurement, claimed: float) -> Test:
+def equal(measured: Estimate[float], claimed: float) -> Test:
     """An identity: any clear difference refutes it, and only a precise match confirms it."""
     miss = abs(measured.value - claimed)
     rounding = 1e-9 * abs(claimed)
@@ -43,24 +43,24 @@ def equal(measured: Measurement, claimed: float) -> Test:
     return Test(measured, claimed, f"{claimed:.4g}", verdict)
 
 
-def near(measured: Measurement, claimed: float, tolerance: float) -> Test:
+def near(measured: Estimate[float], claimed: float, tolerance: float) -> Test:
     """An approximation: only a difference beyond the tolerance refutes it."""
     excess = abs(measured.value - claimed) - tolerance
     rule = f"within {tolerance:.2g} of {claimed:.4g}"
     return Test(measured, claimed, rule, _verdict(measured, excess, excess))
 
 
-def at_most(measured: Measurement, bound: float) -> Test:
+def at_most(measured: Estimate[float], bound: float) -> Test:
     excess = measured.value - bound
     return Test(measured, bound, f"at most {bound:.4g}", _verdict(measured, excess, excess))
 
 
-def at_least(measured: Measurement, bound: float) -> Test:
+def at_least(measured: Estimate[float], bound: float) -> Test:
     excess = bound - measured.value
     return Test(measured, bound, f"at least {bound:.4g}", _verdict(measured, excess, excess))
 
 
-def _verdict(measured: Measurement, to_confirm: float, to_refute: float) -> str:
+def _verdict(measured: Estimate[float], to_confirm: float, to_refute: float) -> str:
     """The first must be clearly below zero, or the second clearly above. NaN is neither."""
     if to_refute > measured.margin(REFUTING_CHANCE):
         return FAILS

@@ -5,26 +5,27 @@ import pytest
 
 from analysis.paper.claims import verdicts
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, at_least, at_most, equal, near
-from analysis.paper.estimates import Measurement, mean, ratio
+from analysis.paper.estimates import mean
+from obsim_core.statistics.estimates import Estimate, ratio
 from tests.statistics import assert_proportions
 
 
 @pytest.mark.parametrize(
     ("test", "verdict"),
     [
-        (equal(Measurement(2.01, 0.01), 2), HOLDS),
-        (equal(Measurement(2.05, 0.01), 2), FAILS),  # small, but an identity allows no difference
-        (equal(Measurement(2.0, 0.5), 2), UNDECIDED),  # agreement within a wide error shows nothing
-        (equal(Measurement(2.05, 0.01, freedom=3), 2), HOLDS),  # four runs hardly know their error
-        (equal(Measurement(math.nan, math.nan), 2), UNDECIDED),
-        (near(Measurement(2.05, 0.01), 2, 0.1), HOLDS),
-        (near(Measurement(2.11, 0.01), 2, 0.1), UNDECIDED),
-        (near(Measurement(1.8, 0.01), 2, 0.1), FAILS),
-        (at_most(Measurement(6), 6), HOLDS),
-        (at_most(Measurement(6), 3.5), FAILS),
-        (at_most(Measurement(-1, 1), 0), UNDECIDED),
-        (at_least(Measurement(1, 0.01), 0.75), HOLDS),
-        (at_least(Measurement(0.5, 0.01), 0.75), FAILS),
+        (equal(Estimate(2.01, 0.01), 2), HOLDS),
+        (equal(Estimate(2.05, 0.01), 2), FAILS),  # small, but an identity allows no difference
+        (equal(Estimate(2.0, 0.5), 2), UNDECIDED),  # agreement within a wide error shows nothing
+        (equal(Estimate(2.05, 0.01, freedom=3), 2), HOLDS),  # four runs hardly know their error
+        (equal(Estimate(math.nan, math.nan), 2), UNDECIDED),
+        (near(Estimate(2.05, 0.01), 2, 0.1), HOLDS),
+        (near(Estimate(2.11, 0.01), 2, 0.1), UNDECIDED),
+        (near(Estimate(1.8, 0.01), 2, 0.1), FAILS),
+        (at_most(Estimate(6, 0), 6), HOLDS),
+        (at_most(Estimate(6, 0), 3.5), FAILS),
+        (at_most(Estimate(-1, 1), 0), UNDECIDED),
+        (at_least(Estimate(1, 0.01), 0.75), HOLDS),
+        (at_least(Estimate(0.5, 0.01), 0.75), FAILS),
     ],
 )
 def test_verdicts(test, verdict):
@@ -52,8 +53,8 @@ def test_a_ratio_to_nothing_has_no_value():
 
 def test_the_table_shows_each_verdict_beside_its_numbers():
     claims = [
-        verdicts.Claim("a", "One.", equal(Measurement(2.004, 0.012), 2), "So."),
-        verdicts.Claim("b", "Two.", at_most(Measurement(6), 3.5), "Thus."),
+        verdicts.Claim("a", "One.", equal(Estimate(2.004, 0.012), 2), "So."),
+        verdicts.Claim("b", "Two.", at_most(Estimate(6, 0), 3.5), "Thus."),
     ]
     exhibit = verdicts.claims_table(claims)
     assert exhibit.table[1:] == [
