@@ -13,18 +13,20 @@ from obsim_core.values import Parser, optional
 
 
 class Key(NamedTuple):
-    parser: Parser
-    default: Any
+    parser: Parser[Any]
+    default: object
 
 
-def setting(parser: Parser, default: Any = dataclasses.MISSING) -> Any:
+def setting(parser: Parser[object], default: object = dataclasses.MISSING) -> Any:
     """Declare a field that holds a value."""
     return dataclasses.field(default=default, metadata={"parser": parser})
 
 
 def section(kind: type["Parameters"]) -> Any:
     """Declare a field that holds further parameters, or None."""
-    return dataclasses.field(default=None, metadata={"section": kind})
+    return dataclasses.field(
+        default=None, metadata={"parser": _section_parser(kind), "section": kind}
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,24 +34,16 @@ class Parameters:
     """Converts between an object and flat settings such as `{"ask.market_rate": 2.0}`."""
 
     def __post_init__(self) -> None:
-        for name, default, parser, kind in _fields(cast(type, type(self))):
-            value = getattr(self, name)
-            if value is default:
-                continue
-            if kind is None:
+        for name, default, parser in _fields(cast(type, type(self))):
+            if (value := getattr(self, name)) is not default:
                 object.__setattr__(self, name, parser(name, value))
-            elif isinstance(value, Mapping):
-                object.__setattr__(self, name, _build_section(name, kind, value))
-            elif not (value is None or isinstance(value, kind)):
-                keys = ", ".join(kind.declared_keys())
-                raise SettingError(name, value, f"give a mapping with the keys {keys}.")
 
     @classmethod
     def declared_keys(cls) -> Mapping[str, Key]:
         return _keys(cast(type, cls))
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+    def from_settings(cls, settings: Mapping[str, object]) -> Self:
         known = cls.declared_keys()
         arguments: dict[str, Any] = {}
         for key, value in settings.items():
@@ -64,7 +58,7 @@ class Parameters:
             raise SettingError(key, None, "this key needs a value.")
         return cls(**arguments)
 
-    def to_settings(self) -> dict[str, Any]:
+    def to_settings(self) -> dict[str, object]:
         """Every key with its value; None for the keys of an absent section."""
         settings = {}
         for key in self.declared_keys():
@@ -73,24 +67,29 @@ class Parameters:
             settings[key] = getattr(value, inner, None) if dot else value
         return settings
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
 
-def _build_section(name: str, kind: type[Parameters], values: Mapping[str, Any]) -> Parameters:
-    try:
-        return kind.from_settings(values)
-    except SettingError as error:
-        raise error.under(name) from None
+def _section_parser(kind: type[Parameters]) -> Parser[Parameters | None]:
+    def parse(key: str, value: object) -> Parameters | None:
+        if value is None or isinstance(value, kind):
+            return value
+        if not isinstance(value, Mapping):
+            keys = ", ".join(kind.declared_keys())
+            raise SettingError(key, value, f"give a mapping with the keys {keys}.")
+        try:
+            return kind.from_settings(value)
+        except SettingError as error:
+            raise error.under(key) from None
+
+    return parse
 
 
 @functools.cache
-def _fields(cls: type) -> list[tuple[str, Any, Any, type[Parameters] | None]]:
-    return [
-        (field.name, field.default, field.metadata.get("parser"), field.metadata.get("section"))
-        for field in dataclasses.fields(cls)
-    ]
+def _fields(cls: type) -> list[tuple[str, object, Parser[object]]]:
+    return [(each.name, each.default, each.metadata["parser"]) for each in dataclasses.fields(cls)]
 
 
 @functools.cache

@@ -5,19 +5,20 @@ Each takes the key (for the message) and the value.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import SupportsFloat, TypeAlias, TypeGuard, TypeVar
 
 from obsim_core.errors import SettingError, show_value, suggest
 
-Parser: TypeAlias = Callable[[str, Any], Any]
+Parsed = TypeVar("Parsed")
+Parser: TypeAlias = Callable[[str, object], Parsed]
 
 MAX_SHARES = 10**12
 MIN_RATE, MAX_RATE = 1e-30, 1e30
 
 
-def _as_float(value: Any) -> float:
+def _as_float(value: object) -> float:
     """NaN for what is not a number. Text is read too: YAML takes `.5e3` for a string."""
-    if isinstance(value, bool):
+    if isinstance(value, bool) or not isinstance(value, str | SupportsFloat):
         return math.nan
     try:
         return float(value) + 0.0  # the sum turns -0.0 into 0.0
@@ -25,8 +26,8 @@ def _as_float(value: Any) -> float:
         return math.nan
 
 
-def number(low: float, high: float) -> Parser:
-    def parse(key: str, value: Any) -> float:
+def number(low: float, high: float) -> Parser[float]:
+    def parse(key: str, value: object) -> float:
         parsed = _as_float(value)
         if not low <= parsed <= high:
             raise SettingError(key, value, f"give a number from {low:g} to {high:g}.")
@@ -35,8 +36,8 @@ def number(low: float, high: float) -> Parser:
     return parse
 
 
-def whole(low: int, high: int) -> Parser:
-    def parse(key: str, value: Any) -> int:
+def whole(low: int, high: int) -> Parser[int]:
+    def parse(key: str, value: object) -> int:
         parsed = _as_float(value)
         if not (parsed.is_integer() and low <= parsed <= high):
             raise SettingError(key, value, f"give a whole number from {low:,} to {high:,}.")
@@ -45,7 +46,7 @@ def whole(low: int, high: int) -> Parser:
     return parse
 
 
-def rate(key: str, value: Any) -> float:
+def rate(key: str, value: object) -> float:
     parsed = _as_float(value)
     if not (parsed == 0 or MIN_RATE <= parsed <= MAX_RATE):
         remedy = f"give zero or a positive number (from {MIN_RATE:g} to {MAX_RATE:g})."
@@ -53,14 +54,14 @@ def rate(key: str, value: Any) -> float:
     return parsed
 
 
-def flag(key: str, value: Any) -> bool:
+def flag(key: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise SettingError(key, value, "give true or false.")
     return value
 
 
-def one_of(*choices: str) -> Parser:
-    def parse(key: str, value: Any) -> str:
+def one_of(*choices: str) -> Parser[str]:
+    def parse(key: str, value: object) -> str:
         if value not in choices:
             raise SettingError(key, value, f"no such choice. {suggest(str(value), choices)}")
         return str(value)
@@ -68,27 +69,37 @@ def one_of(*choices: str) -> Parser:
     return parse
 
 
-def optional(parser: Parser) -> Parser:
+def optional(parser: Parser[Parsed]) -> Parser[Parsed | None]:
     return lambda key, value: None if value is None else parser(key, value)
 
 
-def by_level(parser: Parser) -> Parser:
-    """One value for all levels, or a list of values from level 1 up."""
+def listed(parser: Parser[Parsed], item_name: str) -> Parser[tuple[Parsed, ...]]:
+    """A list of values. One value alone is a list of one."""
 
-    def parse(key: str, value: Any) -> Any:
-        if getattr(value, "ndim", None) == 0 or isinstance(value, str | Mapping):
-            return parser(key, value)
-        if not isinstance(value, Iterable):
-            return parser(key, value)
+    def parse(key: str, value: object) -> tuple[Parsed, ...]:
+        if not _is_list(value):
+            return (parser(key, value),)
         items, parsed = list(value), []
         if not items:
-            raise SettingError(key, items, "give one number, or a list with a number per level.")
-        for level, item in enumerate(items, 1):
+            remedy = f"give one number, or a list with a number per {item_name}."
+            raise SettingError(key, items, remedy)
+        for number, item in enumerate(items, 1):
             try:
                 parsed.append(parser(key, item))
             except SettingError as error:
-                remedy = f"level {level} is {show_value(item)}; {error.remedy}"
+                remedy = f"{item_name} {number} is {show_value(item)}; {error.remedy}"
                 raise SettingError(key, items, remedy) from None
         return tuple(parsed)
 
     return parse
+
+
+def by_level(parser: Parser[Parsed]) -> Parser[Parsed | tuple[Parsed, ...]]:
+    """One value for all levels, or a list of values from level 1 up."""
+    each = listed(parser, "level")
+    return lambda key, value: each(key, value) if _is_list(value) else parser(key, value)
+
+
+def _is_list(value: object) -> TypeGuard[Iterable[object]]:
+    is_single = getattr(value, "ndim", None) == 0 or isinstance(value, str | Mapping)
+    return isinstance(value, Iterable) and not is_single

@@ -1,6 +1,6 @@
 """Every variable that a run reports, declared once. The store, exports and docs follow from it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from obsim_core.orders import KIND_NAMES, SIDE_NAMES
 
@@ -29,7 +29,7 @@ DIMENSIONS = {
 }
 
 
-def dimension_values(name: str, size: int) -> list[Any]:
+def dimension_values(name: str, size: int) -> list[str] | list[int]:
     if name in ("side", "kind"):
         return list(SIDE_NAMES if name == "side" else KIND_NAMES)
     return [2**i for i in range(size)] if name == "lag" else list(range(1, size + 1))

@@ -1,12 +1,11 @@
 """Walker's alias method: one table look-up draws from any finite law."""
 
-from typing import Any
-
 from obsim_core.kernel.compile import step
+from obsim_core.kernel.records import Row
 
 
 @step
-def build_alias(weights: Any, partners: Any, stack: Any) -> float:
+def build_alias(weights: Row[float], partners: Row[int], stack: Row[int]) -> float:
     """Turn weights into the share of its column that each outcome keeps; return their sum.
 
     The rest of column `i` goes to outcome `partners[i]`. This is Vose's construction: `stack`

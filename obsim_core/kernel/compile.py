@@ -9,14 +9,15 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 from filelock import FileLock
+from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _SOURCES = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from ((?:obsim_core|analysis)[\w.]*) import (\([^)]*\)|.+)", re.MULTILINE)
@@ -51,19 +52,20 @@ def inline(function: Function) -> Function:
 
 
 def splice(function: Function) -> Function:
-    """A `step` that is merged into its one caller as source.
+    """A `step` whose source is pasted into its one caller.
 
-    numba compiles all that a step calls once more for that step, so this saves seconds of waiting.
+    numba optimises each function together with all that it calls. So every level of calls repeats
+    that work, and removing a level near the top saves seconds of compiling.
     """
     return cast(Function, numba.njit(inline="always", **_STEP_OPTIONS)(function))
 
 
-def _marking(*attributes: str) -> Any:
-    def mark(_: Any, builder: Any, *__: Any) -> None:
+def _marking(*attributes: str) -> Callable[[], None]:
+    def mark(_: object, builder: ir.IRBuilder, *__: object) -> None:
         for attribute in attributes:
             builder.function.attributes.add(attribute)
 
-    return intrinsic(lambda _: (numba.void(), mark))
+    return cast(Callable[[], None], intrinsic(lambda _: (numba.void(), mark)))
 
 
 # Called in a step, this keeps it out of its callers, so that its loop has the registers to itself.
@@ -135,13 +137,13 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     announced = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
         if package in ("obsim_core", "analysis") and not self.announced:
             self.announced = True
             print("Compiling (once per installation)...", file=sys.stderr, flush=True)
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         pass
 
 

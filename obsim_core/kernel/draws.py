@@ -4,24 +4,32 @@ They are written out so that a library upgrade cannot change the stream of a sto
 """
 
 import math
-from typing import Any
+from typing import Annotated
 
 import numpy as np
-from numpy import uint64
 
+from obsim_core.arrays import Floats
 from obsim_core.kernel.compile import inline, keep_cold, step
+from obsim_core.kernel.records import Index, Row, Word, dtype_of, int64, uint64
 from obsim_core.kernel.vectors import select
 
 LANES = 32  # generators run side by side, so that the compiler can use vector instructions
 
-# Words in bulk come from the lanes; the few that a rejection needs come from the spare.
-GENERATOR = np.dtype([("lanes", "u8", 4 * LANES), ("spare", "u8", 4)], align=True)
+
+class Generator:
+    """Words in bulk come from the lanes; the few that a rejection needs come from the spare."""
+
+    lanes: Annotated[Row[Word], 4 * LANES]
+    spare: Annotated[Row[Word], 4]
+
+
+GENERATOR = dtype_of(Generator)
 
 _LAYERS = 256
 _TAIL_START, _EXPONENTIAL_TAIL_START = 3.6541528853610088, 7.69711747013105
 
 
-def _ziggurat(power: int, tail_start: float, layer_area: float) -> tuple[Any, Any]:
+def _ziggurat(power: int, tail_start: float, layer_area: float) -> tuple[Floats, Floats]:
     """Right edges and heights of equal-area layers under `exp(-x**power / power)`, base first."""
 
     def density(x: float) -> float:
@@ -42,12 +50,12 @@ _EXPONENTIAL_EDGES, _EXPONENTIAL_HEIGHTS = _ziggurat(
 
 
 @inline
-def _rotate(word: Any, bits: int) -> Any:
+def _rotate(word: Word, bits: int) -> Word:
     return (word << uint64(bits)) | (word >> uint64(64 - bits))
 
 
 @inline
-def _advance(state: Any, first: int, stride: int) -> Any:
+def _advance(state: Row[Word], first: int, stride: int) -> Word:
     i, j, k, m = first, first + stride, first + 2 * stride, first + 3 * stride
     a, b, c, d = state[i], state[j], state[k] ^ state[i], state[m] ^ state[j]
     word = _rotate(a + state[m], 23) + a
@@ -56,7 +64,7 @@ def _advance(state: Any, first: int, stride: int) -> Any:
 
 
 @step
-def fill_words(lanes: Any, words: Any, count: int) -> None:
+def fill_words(lanes: Row[Word], words: Row[Word], count: int) -> None:
     """Fill at least `count` words, in whole multiples of LANES."""
     for first in range(0, count, LANES):
         for lane in range(LANES):
@@ -64,18 +72,18 @@ def fill_words(lanes: Any, words: Any, count: int) -> None:
 
 
 @inline
-def unit_interval(word: Any) -> float:
+def unit_interval(word: Word) -> float:
     """A word as a number strictly between 0 and 1."""
-    return (float(np.int64(word >> uint64(12))) + 0.5) * 2.0**-52
+    return (float(int64(word >> uint64(12))) + 0.5) * 2.0**-52
 
 
 @inline
-def uniform(spare: Any) -> float:
+def uniform(spare: Row[Word]) -> float:
     return unit_interval(_advance(spare, 0, 1))
 
 
 @step
-def normal_tail(spare: Any, start: float) -> float:
+def normal_tail(spare: Row[Word], start: float) -> float:
     """A standard normal given that it exceeds `start` > 0 (Marsaglia 1964)."""
     while True:
         excess = -math.log(uniform(spare)) / start
@@ -84,20 +92,20 @@ def normal_tail(spare: Any, start: float) -> float:
 
 
 @inline
-def _ziggurat_point(word: Any) -> tuple[float, Any]:
+def _ziggurat_point(word: Word) -> tuple[float, Index]:
     layer = word & uint64(_LAYERS - 1)
-    return (float(np.int64(word) >> 11) + 0.5) * 2.0**-52 * _EDGES[layer], layer
+    return (float(int64(word) >> 11) + 0.5) * 2.0**-52 * _EDGES[layer], layer
 
 
 @inline
-def _normal_from(word: Any, spare: Any) -> float:
+def _normal_from(word: Word, spare: Row[Word]) -> float:
     """The ziggurat method (Marsaglia and Tsang 2000)."""
     x, layer = _ziggurat_point(word)
     return x if abs(x) < _EDGES[layer + uint64(1)] else _normal_past_edge(x, layer, spare)
 
 
 @step
-def _normal_past_edge(x: float, layer: Any, spare: Any) -> float:
+def _normal_past_edge(x: float, layer: Index, spare: Row[Word]) -> float:
     while abs(x) >= _EDGES[layer + uint64(1)]:
         if layer == 0:
             return math.copysign(normal_tail(spare, _TAIL_START), x)
@@ -109,18 +117,18 @@ def _normal_past_edge(x: float, layer: Any, spare: Any) -> float:
 
 
 @step
-def normal(spare: Any) -> float:
+def normal(spare: Row[Word]) -> float:
     return _normal_from(_advance(spare, 0, 1), spare)
 
 
 @inline
-def _exponential_point(word: Any) -> tuple[float, Any]:
+def _exponential_point(word: Word) -> tuple[float, Index]:
     layer = word & uint64(_LAYERS - 1)
     return unit_interval(word) * _EXPONENTIAL_EDGES[layer], layer
 
 
 @inline
-def exponential_from(word: Any, spare: Any) -> float:
+def exponential_from(word: Word, spare: Row[Word]) -> float:
     x, layer = _exponential_point(word)
     if x < _EXPONENTIAL_EDGES[layer + uint64(1)]:
         return x
@@ -128,7 +136,7 @@ def exponential_from(word: Any, spare: Any) -> float:
 
 
 @step
-def _exponential_past_edge(x: float, layer: Any, spare: Any) -> float:
+def _exponential_past_edge(x: float, layer: Index, spare: Row[Word]) -> float:
     keep_cold()
     while x >= _EXPONENTIAL_EDGES[layer + uint64(1)]:
         if layer == 0:
@@ -141,13 +149,13 @@ def _exponential_past_edge(x: float, layer: Any, spare: Any) -> float:
 
 
 @step
-def gamma(spare: Any, shape: float) -> float:
+def gamma(spare: Row[Word], shape: float) -> float:
     """The sum of `shape` >= 1 unit exponentials (Marsaglia and Tsang 2000)."""
     return _gamma_from(shape, normal(spare), uniform(spare), spare)
 
 
 @step
-def _gamma_from(shape: float, x: float, u: float, spare: Any) -> float:
+def _gamma_from(shape: float, x: float, u: float, spare: Row[Word]) -> float:
     d = shape - 1 / 3
     while True:
         root = 1 + x / math.sqrt(9 * d)
@@ -158,7 +166,14 @@ def _gamma_from(shape: float, x: float, u: float, spare: Any) -> float:
 
 
 @inline
-def fill_gammas(generator: Any, shapes: Any, count: int, words: Any, xs: Any, out: Any) -> None:
+def fill_gammas(
+    generator: Generator,
+    shapes: Row[int],
+    count: int,
+    words: Row[Word],
+    xs: Row[float],
+    out: Row[float],
+) -> None:
     """As `gamma`, for each shape. `words` and `xs` are room to work in.
 
     With `t = x / sqrt(9d)`, the logarithm of the chance to accept is `-3d` times the integral of

@@ -5,10 +5,7 @@ a stretch has `n` steps at one total rate, and gets its duration here from one g
 law of `n` exponential waits. A sampler whose rate keeps changing sets `waits_are_drawn` instead.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy import uint64
 
 from obsim_core.kernel.compile import inline, splice, step
 from obsim_core.kernel.draws import GENERATOR, fill_gammas, gamma
@@ -19,10 +16,14 @@ from obsim_core.kernel.layout import (
     TRACE_ROW,
     TRADE_CLOCK,
     TRADE_PRICE,
+    Log,
     Recorder,
+    TraceRow,
 )
+from obsim_core.kernel.records import Row, Table, Word, int64, uint64
 from obsim_core.statistics.signature import (
     PATH,
+    Path,
     extend_path,
     finish_path,
     new_samples,
@@ -32,7 +33,9 @@ from obsim_core.statistics.signature import (
 from obsim_core.variables import WINDOWS
 
 SEED_BYTES = GENERATOR.itemsize + 32
-_STRETCH_SHIFT = 16  # below it, an order's code has room for any outcome of a table
+# A market order's code is its stretch, shifted by this. Of the bits below, only the lowest is read:
+# it is the side.
+_STRETCH_SHIFT = 16
 
 
 def new_recorder(
@@ -49,7 +52,7 @@ def new_recorder(
 
 
 @inline
-def end_stretch(log: Any, steps: int, events: int, wait: float, spread: int) -> None:
+def end_stretch(log: Log, steps: int, events: int, wait: float, spread: int) -> None:
     """Call this before the quotes or the total rate change."""
     i = uint64(log.stretches)
     log.end_steps[i], log.end_events[i], log.waits[i] = steps, events, wait
@@ -57,14 +60,14 @@ def end_stretch(log: Any, steps: int, events: int, wait: float, spread: int) -> 
 
 
 @inline
-def has_open_stretch(log: Any) -> bool:
+def has_open_stretch(log: Log) -> bool:
     logged = log.end_steps[log.stretches - 1] if log.stretches else log.absorbed_steps
     return bool(log.steps > logged)
 
 
 @inline
-def order_code(log: Any, side: int) -> int:
-    """Of a market order in the open stretch. Only the lowest bit of `side` is read."""
+def order_code(log: Log, side: int) -> int:
+    """For a market order in the open stretch."""
     return int(log.stretches << _STRETCH_SHIFT | side)
 
 
@@ -74,25 +77,32 @@ def side_of_order(code: int) -> int:
 
 
 @inline
-def _stretch_of_order(code: int) -> Any:
+def _stretch_of_order(code: int) -> Word:
     return uint64(code >> _STRETCH_SHIFT)
 
 
 @inline
-def log_order(log: Any, side: int) -> None:
+def log_order(log: Log, side: int) -> None:
     """Call this before the market order's stretch ends."""
     log.order_codes[uint64(log.orders)] = order_code(log, side)
     log.orders += 1
 
 
 @inline
-def is_tracing(log: Any) -> bool:
+def is_tracing(log: Log) -> bool:
     return bool(log.tracing and log.passed > 0)
 
 
 @step
 def trace_event(
-    log: Any, trace: Any, wait: float, flow: int, level: int, size: int, executed: int, spread: int
+    log: Log,
+    trace: Row[TraceRow],
+    wait: float,
+    flow: int,
+    level: int,
+    size: int,
+    executed: int,
+    spread: int,
 ) -> None:
     row = trace[log.traced]
     row.step, row.flow, row.level, row.size, row.executed = log.steps, flow, level, size, executed
@@ -118,7 +128,7 @@ def absorb_log(recorder: Recorder) -> None:
 
 
 @splice
-def _time_stretches(log: Any, spread_seconds: Any, trace: Any) -> None:
+def _time_stretches(log: Log, spread_seconds: Row[float], trace: Row[TraceRow]) -> None:
     count, time = log.stretches, log.time
     if not log.waits_are_drawn:
         log.lengths[0] = log.end_steps[0] - log.absorbed_steps
@@ -126,7 +136,7 @@ def _time_stretches(log: Any, spread_seconds: Any, trace: Any) -> None:
             log.lengths[i + 1] = log.end_steps[i + 1] - log.end_steps[i]
         fill_gammas(log.generator, log.lengths, count, log.spare_words, log.spare_numbers, log.ends)
         for i in range(count):
-            log.waits[i] *= log.ends[i]  # now whole durations too
+            log.waits[i] *= log.ends[i]  # from the mean wait of a step to the whole duration
     for i in range(count):
         spread_seconds[uint64(log.spreads[i] - 1)] += log.waits[i]
         log.ends[i] = time = time + log.waits[i]
@@ -136,13 +146,13 @@ def _time_stretches(log: Any, spread_seconds: Any, trace: Any) -> None:
 
 
 @splice
-def _sample_trades(log: Any, paths: Any, samples: Any) -> None:
+def _sample_trades(log: Log, paths: Row[Path], samples: Table[float]) -> None:
     """Only every so many trades are sampled, so only those are priced."""
     trades, codes, empty_spread = uint64(0), log.order_codes, log.empty_spread
     for i in range(log.orders):
         codes[trades] = code = codes[i]
         trades += uint64(log.spreads[_stretch_of_order(code)] != empty_spread)
-    path, count = paths[TRADE_CLOCK], np.int64(trades)
+    path, count = paths[TRADE_CLOCK], int64(trades)
     while True:
         filled, spacing = path.filled, int(path.spacing)
         due = filled * spacing - log.absorbed_trades
@@ -161,7 +171,7 @@ def _sample_trades(log: Any, paths: Any, samples: Any) -> None:
 
 
 @step
-def _time_trace(log: Any, trace: Any) -> None:
+def _time_trace(log: Log, trace: Row[TraceRow]) -> None:
     """Place the traced events within their stretches, with a generator of their own."""
     last, start = log.absorbed_steps, log.time
     for i in range(log.stretches):

@@ -1,30 +1,37 @@
-"""Order sizes. Unless all are 1, they are drawn ahead, into a pool for each field of the tally.
+"""Lognormal order sizes, from an alias table of their rounded law.
 
-Lognormal ones come from an alias table of their rounded law. Its outcome 0 stands for all sizes
-past the table. Those come from the normal tail, so none is cut off.
+The table's outcome 0 stands for all sizes past it. Those come from the normal tail, so none is cut
+off.
 """
 
 import functools
 import math
-from typing import Any
+from typing import Annotated
 
 import numpy as np
-from numpy import uint64
 
+from obsim_core.arrays import Records
 from obsim_core.kernel.alias import build_alias
 from obsim_core.kernel.compile import inline, jit, keep_cold, step
-from obsim_core.kernel.draws import fill_words, normal, normal_tail
-from obsim_core.kernel.layout import TALLY_BITS
-from obsim_core.kernel.poisson.tally import FIELD_MASK, FLOW_FIELDS, count_in
+from obsim_core.kernel.draws import normal, normal_tail
+from obsim_core.kernel.records import Row, Table, Word, dtype_of, int64, uint64
 from obsim_core.kernel.vectors import select
 from obsim_core.models.order_book import Lognormal
-from obsim_core.orders import LIMIT
 
 _BITS = 10
 _OUTCOMES = 2**_BITS
 
-# A column has the share that it keeps in its upper bits, and its other outcome in the lower.
-_LAWS = np.dtype([("v", "f8", 3), ("s", "f8", 3), ("columns", "u8", (3, _OUTCOMES))], align=True)
+
+class SizeLaws:
+    """By kind of order."""
+
+    v: Annotated[Row[float], 3]
+    s: Annotated[Row[float], 3]
+    # A column's upper bits are the chance of its own size, and its lower bits are the other size.
+    columns: Annotated[Table[Word], 3, _OUTCOMES]
+
+
+_LAWS = dtype_of(SizeLaws)
 
 
 def fixed_size(size: int | Lognormal) -> int | None:
@@ -34,7 +41,7 @@ def fixed_size(size: int | Lognormal) -> int | None:
 
 
 @functools.lru_cache(maxsize=64)
-def size_laws(sizes: tuple[int | Lognormal, ...]) -> Any:
+def size_laws(sizes: tuple[int | Lognormal, ...]) -> Records:
     """The laws by kind of order. That of a fixed size is left at zero."""
     laws = np.zeros(1, _LAWS)
     for kind, size in enumerate(sizes):
@@ -45,7 +52,7 @@ def size_laws(sizes: tuple[int | Lognormal, ...]) -> Any:
 
 
 @jit
-def _tabulate(v: float, s: float, columns: Any) -> None:
+def _tabulate(v: float, s: float, columns: Row[Word]) -> None:
     weights, above = np.empty(_OUTCOMES), 1.0
     for size in range(1, _OUTCOMES):
         beyond = math.erfc((math.log(size + 0.5) - v) / s / math.sqrt(2)) / 2
@@ -59,43 +66,15 @@ def _tabulate(v: float, s: float, columns: Any) -> None:
 
 
 @inline
-def next_size(book: Any, tally: Any, outcome: Any, pooled: bool) -> int:
-    """Negative for a removal. A rejected step sees it, but leaves it for the next."""
-    if not pooled:
-        return int(np.int64(book.signs[outcome]))
-    used = tally >> uint64(book.field_shifts[outcome]) & uint64(FIELD_MASK)
-    return int(book.size_pools[uint64(book.pool_starts[outcome]) + used])
-
-
-@step
-def refill_pools(book: Any, laws: Any, tally: Any) -> None:
-    """Draw anew the sizes that the events of `tally` used."""
-    for field in FLOW_FIELDS:
-        kind, count, pool = (
-            field >> 1,
-            count_in(tally, field),
-            book.size_pools[field << TALLY_BITS :],
-        )
-        sign = 1 if kind == LIMIT else -1
-        if book.fixed_sizes[kind]:
-            for i in range(count):
-                pool[i] = sign * book.fixed_sizes[kind]
-        else:
-            fill_words(book.generator.lanes, book.size_words, count)
-            for i in range(count):
-                pool[i] = sign * _draw_size(laws, kind, book.size_words[i], book.generator.spare)
-
-
-@inline
-def _draw_size(laws: Any, kind: int, word: Any, spare: Any) -> int:
+def draw_size(laws: SizeLaws, kind: int, word: Word, spare: Row[Word]) -> int:
     lower = uint64(_OUTCOMES - 1)
     column = laws.columns[uint64(kind), word & lower]
     size = select(word | lower < column, word, column) & lower
-    return int(np.int64(size)) if size else _draw_large(laws.v[kind], laws.s[kind], spare)
+    return int(int64(size)) if size else _draw_large(laws.v[kind], laws.s[kind], spare)
 
 
 @step
-def _draw_large(v: float, s: float, spare: Any) -> int:
+def _draw_large(v: float, s: float, spare: Row[Word]) -> int:
     keep_cold()
     start = (math.log(_OUTCOMES - 0.5) - v) / s
     z = normal_tail(spare, start) if start > 1 else normal(spare)

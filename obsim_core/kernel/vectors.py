@@ -7,20 +7,52 @@ processor's width.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol, TypeAlias, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, overload, register_model
 
+from obsim_core.kernel.records import Row, Word
+
 WIDTH = 8
+
+
+class Mask(Protocol):
+    """True or false in each lane."""
+
+    def __or__(self, other: "Mask") -> "Mask": ...
+
+
+class Vector(Protocol):
+    def __add__(self, other: "Vector") -> "Vector": ...
+    def __sub__(self, other: "Vector") -> "Vector": ...
+    def __mul__(self, other: "Vector") -> "Vector": ...
+    def __lt__(self, other: "Vector") -> Mask: ...
+    def __le__(self, other: "Vector") -> Mask: ...
+
+
+_Choice = TypeVar("_Choice")
+
+
+class _Select(Protocol):
+    def __call__(self, condition: bool | Mask, if_true: _Choice, if_false: _Choice) -> _Choice: ...
+
+
+# An operation is defined by its signature, and a function that writes its machine code.
+_Emit: TypeAlias = Callable[..., ir.Value]
+_Definition: TypeAlias = tuple[Signature, _Emit]
+_Arguments: TypeAlias = tuple[ir.Value, ...]
 
 _WORD, _INDEX = ir.IntType(64), ir.IntType(32)
 _BIAS = ir.VectorType(ir.DoubleType(), WIDTH)([2.0**52] * WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, lane: Any) -> None:
+    def __init__(self, lane: types.Type) -> None:
         super().__init__(f"vector of {lane}")
         self.lane = lane
 
@@ -30,50 +62,62 @@ _FLOATS, _COUNTS, _MASK = map(_VectorType, (types.float64, types.int64, types.bo
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: _VectorType) -> None:
         lane = manager.lookup(kind.lane).get_value_type()
         super().__init__(manager, kind, ir.VectorType(lane, WIDTH))
 
 
-def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+def _operation(emit: _Emit, result: types.Type, *parameters: types.Type) -> _Emit:
     """Make a function of an IR builder and IR values callable from compiled code."""
 
-    def define(emit: Callable[..., Any]) -> Any:
-        def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-            return emit(builder, *arguments)
+    def generate(
+        _: BaseContext, builder: ir.IRBuilder, __: Signature, arguments: _Arguments
+    ) -> ir.Value:
+        return emit(builder, *arguments)
 
-        typed = result(*parameters), generate
-        return intrinsic([lambda _, a: typed, lambda _, a, b: typed][len(parameters) - 1])
+    typed = result(*parameters), generate
+    made: _Emit = intrinsic([lambda _, a: typed, lambda _, a, b: typed][len(parameters) - 1])
+    return made
 
-    return define
 
-
-def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+def _shuffle(builder: ir.IRBuilder, vector: ir.Value, lanes: list[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector.type(None), ir.VectorType(_INDEX, WIDTH)(lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
+) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     vector = context.get_value_type(_VectorType(signature.args[0].dtype))
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
-def _type_load(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _type_load(_: Context, array: types.Array, index: types.Type) -> _Definition:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _VectorType(array.dtype)(array, types.int64), generate
 
 
-def _type_store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _type_store(
+    _: Context, array: types.Array, index: types.Type, vector: types.Type
+) -> _Definition:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
+    ) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, types.int64, _VectorType(array.dtype)), generate
 
 
-def _type_select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+def _type_select(
+    typing: Context, condition: types.Type, if_true: types.Type, if_false: types.Type
+) -> _Definition:
+    def generate(
+        _: BaseContext, builder: ir.IRBuilder, __: Signature, arguments: _Arguments
+    ) -> ir.Value:
         choice = builder.select(*arguments)
         choice.set_metadata("unpredictable", builder.module.add_metadata([]))
         return choice
@@ -82,8 +126,10 @@ def _type_select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> An
     return kind(_MASK if condition == _MASK else types.boolean, kind, kind), generate
 
 
-def _type_splat(_: Any, number: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+def _type_splat(_: Context, number: types.Type) -> _Definition:
+    def generate(
+        _: BaseContext, builder: ir.IRBuilder, __: Signature, arguments: _Arguments
+    ) -> ir.Value:
         empty = ir.VectorType(arguments[0].type, WIDTH)(None)
         first = builder.insert_element(empty, arguments[0], _INDEX(0))
         return _shuffle(builder, first, [0] * WIDTH)
@@ -92,13 +138,14 @@ def _type_splat(_: Any, number: Any) -> Any:
     return kind(kind.lane), generate
 
 
-load = intrinsic(_type_load)  # load(array, index), with no check of bounds
-store = intrinsic(_type_store)  # store(array, index, vector)
-select = intrinsic(_type_select)  # select(condition, if_true, if_false), for numbers or vectors
-splat = intrinsic(_type_splat)  # splat(number): that number in every lane
+# Eight successive items of an array, with no check of its bounds.
+load: Callable[[Row[float] | Row[int], int], Vector] = intrinsic(_type_load)
+store: Callable[[Row[float] | Row[int], int, Vector], None] = intrinsic(_type_store)
+select: _Select = intrinsic(_type_select)  # for numbers or vectors
+splat: Callable[[float], Vector] = intrinsic(_type_splat)  # that number in every lane
 
 
-def _biased(builder: Any, counts: Any) -> Any:
+def _biased(builder: ir.IRBuilder, counts: ir.Value) -> ir.Value:
     """The bits of `2**52 + n` are those of `2**52` and of `n`, for a whole `n` from 0 up to that.
 
     Most processors have no vector instruction to convert such numbers.
@@ -106,18 +153,15 @@ def _biased(builder: Any, counts: Any) -> Any:
     return builder.bitcast(builder.or_(counts, builder.bitcast(_BIAS, counts.type)), _BIAS.type)
 
 
-@_operation(_FLOATS, _COUNTS)
-def as_floats(builder: Any, counts: Any) -> Any:
+def _as_floats(builder: ir.IRBuilder, counts: ir.Value) -> ir.Value:
     return builder.fsub(_biased(builder, counts), _BIAS)
 
 
-@_operation(_FLOATS, _COUNTS, _COUNTS)
-def difference(builder: Any, first: Any, second: Any) -> Any:
-    """Of counts, as floats."""
+def _difference(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
     return builder.fsub(_biased(builder, first), _biased(builder, second))
 
 
-def _sums(builder: Any, total: Any) -> tuple[Any, Any]:
+def _sums(builder: ir.IRBuilder, total: ir.Value) -> tuple[ir.Value, ir.Value]:
     earlier = total.type([0.0] * WIDTH)
     for distance in (1, 2, 4):
         partners = _shuffle(builder, total, [lane ^ distance for lane in range(WIDTH)])
@@ -127,48 +171,57 @@ def _sums(builder: Any, total: Any) -> tuple[Any, Any]:
     return earlier, total
 
 
-@_operation(_FLOATS, _FLOATS)
-def sum_of_earlier_lanes(builder: Any, vector: Any) -> Any:
+def _sum_of_earlier_lanes(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     return _sums(builder, vector)[0]
 
 
-@_operation(_FLOATS, _FLOATS)
-def sum_of_lanes(builder: Any, vector: Any) -> Any:
-    """In every lane."""
+def _sum_of_lanes(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     return _sums(builder, vector)[1]
 
 
-@_operation(types.float64, _FLOATS)
-def first_lane(builder: Any, vector: Any) -> Any:
+def _first_lane(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     return builder.extract_element(vector, _INDEX(0))
 
 
-@_operation(types.int64, _MASK)
-def bits(builder: Any, mask: Any) -> Any:
-    """A comparison of vectors as a number, with lane 0 in the lowest bit."""
+def _bits(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _WORD)
 
 
-@_operation(types.int64, types.int64)
-def count_ones(builder: Any, word: Any) -> Any:
+def _count_ones(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.ctpop(word)
 
 
-@_operation(types.int64, types.int64)
-def lowest_one(builder: Any, word: Any) -> Any:
+def _lowest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.cttz(word, ir.IntType(1)(0))
 
 
-@_operation(types.uint64, types.uint64, types.uint64)
-def high_product(builder: Any, first: Any, second: Any) -> Any:
-    """The upper word of the product of two words."""
+def _high_product(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
     double = ir.IntType(128)
     product = builder.mul(builder.zext(first, double), builder.zext(second, double))
     return builder.trunc(builder.lshr(product, double(64)), _WORD)
 
 
-def _define_operator(symbol: Any, kind: Any, result: Any, emit: Callable[..., Any]) -> None:
-    apply = _operation(result, kind, kind)(emit)
+as_floats: Callable[[Vector], Vector] = _operation(_as_floats, _FLOATS, _COUNTS)
+# Of two vectors of counts, as floats.
+difference: Callable[[Vector, Vector], Vector] = _operation(_difference, _FLOATS, _COUNTS, _COUNTS)
+sum_of_earlier_lanes: Callable[[Vector], Vector] = _operation(
+    _sum_of_earlier_lanes, _FLOATS, _FLOATS
+)
+# The sum is in every lane of the result.
+sum_of_lanes: Callable[[Vector], Vector] = _operation(_sum_of_lanes, _FLOATS, _FLOATS)
+first_lane: Callable[[Vector], float] = _operation(_first_lane, types.float64, _FLOATS)
+# A comparison of vectors as a number, with lane 0 in the lowest bit.
+bits: Callable[[Mask], int] = _operation(_bits, types.int64, _MASK)
+count_ones: Callable[[int], int] = _operation(_count_ones, types.int64, types.int64)
+lowest_one: Callable[[int], int] = _operation(_lowest_one, types.int64, types.int64)
+# The upper word of the product of two words.
+high_product: Callable[[Word, Word], Word] = _operation(
+    _high_product, types.uint64, types.uint64, types.uint64
+)
+
+
+def _define_operator(symbol: object, kind: types.Type, result: types.Type, emit: _Emit) -> None:
+    apply = _operation(emit, result, kind, kind)
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature
         return (lambda a, b: apply(a, b)) if a == b == kind else None
@@ -176,7 +229,7 @@ def _define_operator(symbol: Any, kind: Any, result: Any, emit: Callable[..., An
     overload(symbol, jit_options={"forceinline": True})(choose)
 
 
-def _comparison(compare: Callable[..., Any], sign: str) -> Callable[..., Any]:
+def _comparison(compare: _Emit, sign: str) -> _Emit:
     return lambda builder, a, b: compare(builder, sign, a, b)
 
 
@@ -187,7 +240,7 @@ for _symbol, _emit in (
     (operator.mul, ir.IRBuilder.fmul),
 ):
     _define_operator(_symbol, _FLOATS, _FLOATS, _emit)
-for _symbol, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.eq, "==")):
+for _symbol, _sign in ((operator.lt, "<"), (operator.le, "<=")):
     _define_operator(_symbol, _FLOATS, _MASK, _comparison(ir.IRBuilder.fcmp_ordered, _sign))
     _define_operator(_symbol, _COUNTS, _MASK, _comparison(ir.IRBuilder.icmp_signed, _sign))
 _define_operator(operator.or_, _MASK, _MASK, ir.IRBuilder.or_)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 from obsim_core import values
 from obsim_core.errors import SettingError
@@ -17,6 +17,9 @@ from obsim_core.orders import MAX_K
 from obsim_core.parameters import Parameters, section, setting
 from obsim_core.runs import Run
 from obsim_core.variables import BOOK_VARIABLES, WINDOWS
+
+_Number = TypeVar("_Number", int, float)
+_Value = TypeVar("_Value")
 
 _profile = values.by_level(values.rate)
 _shares = values.whole(1, values.MAX_SHARES)
@@ -41,6 +44,9 @@ class Side(Parameters):
     cancel_rate: float | Sequence[float] | None = setting(values.optional(_profile), None)
     reservoir: int | None = setting(values.optional(_shares), None)
     start: int | Sequence[int] | None = setting(_volumes, None)
+
+
+_NO_OVERRIDES = Side()
 
 
 class Flow(NamedTuple):
@@ -182,29 +188,32 @@ class OrderBook(Model):
         return [self.family, self.cancellation, fraction, sizes, *map(tuple, self.flows)]
 
     def _flow(self, side: Side | None) -> Flow:
-        def chosen(name: str) -> Any:
-            override = getattr(side, name, None)
-            return getattr(self, name) if override is None else override
-
-        start = chosen("start")
+        own = side or _NO_OVERRIDES
+        reservoir = _either(own.reservoir, self.reservoir)
+        limit, cancel = (
+            _either(own.limit_rate, self.limit_rate),
+            _either(own.cancel_rate, self.cancel_rate),
+        )
         return Flow(
-            chosen("market_rate"),
-            self._rates(chosen("limit_rate"), self.limit_scale, self.limit_exponent),
-            self._rates(chosen("cancel_rate"), self.cancel_scale, self.cancel_exponent),
-            chosen("reservoir"),
-            self._levels(chosen("reservoir") if start is None else start, 0),
+            _either(own.market_rate, self.market_rate),
+            self._rates(limit, self.limit_scale, self.limit_exponent),
+            self._rates(cancel, self.cancel_scale, self.cancel_exponent),
+            reservoir,
+            self._levels(_either(own.start, _either(self.start, reservoir)), 0),
         )
 
-    def _rates(self, profile: Any, scale: float, exponent: float) -> tuple[float, ...]:
+    def _rates(
+        self, profile: float | Sequence[float], scale: float, exponent: float
+    ) -> tuple[float, ...]:
         rates = self._levels(profile, 0.0)
         if scale == 1 and exponent == 0:
             return rates
         return tuple(scale * rate * level**-exponent for level, rate in enumerate(rates, 1))
 
-    def _levels(self, given: Any, zero: float) -> tuple[Any, ...]:
-        if isinstance(given, tuple):
-            return given[: self.K] + (zero,) * (self.K - len(given))
-        return (given,) * self.K
+    def _levels(self, given: _Number | Sequence[_Number], zero: _Number) -> tuple[_Number, ...]:
+        if isinstance(given, int | float):
+            return (given,) * self.K
+        return tuple(given[: self.K]) + (zero,) * (self.K - len(given))
 
     def _check_start(self) -> None:
         ask, bid = (
@@ -223,3 +232,7 @@ class OrderBook(Model):
 
 def _first_positive(rates: Sequence[float], level: int) -> int:
     return next((i for i in range(level, len(rates) + 1) if rates[i - 1]), len(rates) + 1)
+
+
+def _either(override: _Value | None, shared: _Value) -> _Value:
+    return shared if override is None else override

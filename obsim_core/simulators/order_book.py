@@ -5,9 +5,9 @@ from two bottomless walls with nothing between them, and measures how fast each 
 """
 
 import functools
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.draws import GENERATOR
@@ -95,13 +95,13 @@ class BookSimulator:
 
     def _simulate(
         self,
-        start: Any,
+        start: ArrayLike,
         run: Run,
         replicate: int,
         purpose: str,
         trace: bool,
         progress: Progress | None,
-    ) -> tuple[Any, Recorder]:
+    ) -> tuple[np.void, Recorder]:
         K = self.model.K
         seed, time_seed = prices.seeds(self.digest, run, replicate, purpose, GENERATOR.itemsize)
         books = new_book(self.model, seed, start, trace)

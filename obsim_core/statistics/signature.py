@@ -10,13 +10,23 @@ other sample dropped, so short lags describe the start of a long run and long la
 """
 
 import math
-from typing import Any
+from typing import Annotated
 
 import numpy as np
-from numpy import uint64
 
+from obsim_core.arrays import Floats, Records
 from obsim_core.kernel.compile import inline, jit, step
-from obsim_core.kernel.vectors import WIDTH, first_lane, load, select, splat, store, sum_of_lanes
+from obsim_core.kernel.records import Row, Table, dtype_of, uint64
+from obsim_core.kernel.vectors import (
+    WIDTH,
+    Vector,
+    first_lane,
+    load,
+    select,
+    splat,
+    store,
+    sum_of_lanes,
+)
 
 MAX_LAGS = 64
 MIN_INCREMENTS = 8  # a lag with fewer is not reported
@@ -25,16 +35,18 @@ MIN_SLOPE_INCREMENTS = 64  # a slope from fewer has an unreliable standard error
 # Rows of a path's summary, which has a column per lag.
 COUNT, SIGNATURE, SIGNATURE_SE, SLOPE, SLOPE_SE, KURTOSIS = range(6)
 
-PATH = np.dtype(
-    [
-        ("spacing", "f8"),
-        ("capacity", "i8"),  # in increments
-        ("filled", "i8"),
-        ("lags", "i8"),
-        ("summary", "f8", (6, MAX_LAGS)),
-    ],
-    align=True,
-)
+
+class Path:
+    """The state of one sampled path."""
+
+    spacing: float
+    capacity: int  # in increments
+    filled: int
+    lags: int
+    summary: Annotated[Table[float], 6, MAX_LAGS]
+
+
+PATH = dtype_of(Path)
 
 _CHANGE_Z = 3.3  # two slopes this many standard errors apart differ
 _SAFETY_DOUBLINGS = 3
@@ -46,12 +58,12 @@ def path_capacity(events: int) -> int:
     return 1 << min(18, max(10, 2 * events.bit_length() // 3 + 2))
 
 
-def new_samples(paths: Any) -> Any:
+def new_samples(paths: Records) -> Floats:
     """A row for each path, and one to work in."""
     return np.empty((len(paths) + 1, paths["capacity"].max() + 3 * WIDTH))
 
 
-def summarise_path(prices: Any, spacing: float = 1.0) -> Any:
+def summarise_path(prices: Floats, spacing: float = 1.0) -> Floats:
     """The summary of a whole path that was sampled every `spacing`: a column per lag 1, 2, 4..."""
     path = np.zeros(1, PATH)
     path["spacing"], path["capacity"], path["filled"] = spacing, len(prices), len(prices)
@@ -62,12 +74,12 @@ def summarise_path(prices: Any, spacing: float = 1.0) -> Any:
 
 
 @jit
-def _finish(path: Any, samples: Any) -> None:
+def _finish(path: Row[Path], samples: Table[float]) -> None:
     finish_path(path, samples, 0)
 
 
 @jit
-def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
+def long_run_variance(summary: Floats, length: float) -> tuple[float, float, int]:
     """sigma2, its standard error and the index of its lag, for a path of `length` first lags.
 
     The lag is at least twice the cube root of the length, and eight times the longest lag whose
@@ -95,7 +107,13 @@ def long_run_variance(summary: Any, length: float) -> tuple[float, float, int]:
 
 @step
 def extend_path(
-    paths: Any, samples: Any, which: Any, ends: Any, prices: Any, count: int, dues: Any
+    paths: Row[Path],
+    samples: Table[float],
+    which: int,
+    ends: Row[float],
+    prices: Row[float],
+    count: int,
+    dues: Row[int],
 ) -> None:
     """Sample a step function that holds `prices[i]` until just before `ends[i]`.
 
@@ -119,7 +137,7 @@ def extend_path(
 
 
 @inline
-def take_samples(paths: Any, samples: Any, which: Any, filled: int) -> None:
+def take_samples(paths: Row[Path], samples: Table[float], which: int, filled: int) -> None:
     """Count the samples written up to `filled`. There is room for one more than the capacity."""
     paths[which].filled = filled
     if filled > paths[which].capacity:
@@ -127,13 +145,13 @@ def take_samples(paths: Any, samples: Any, which: Any, filled: int) -> None:
 
 
 @step
-def finish_path(paths: Any, samples: Any, which: int) -> None:
+def finish_path(paths: Row[Path], samples: Table[float], which: int) -> None:
     while paths[which].filled > MIN_INCREMENTS:
         _double_lag(paths[which], samples[which], samples[-1])
 
 
 @step
-def _double_lag(path: Any, samples: Any, increments: Any) -> None:
+def _double_lag(path: Path, samples: Row[float], increments: Row[float]) -> None:
     if path.lags < MAX_LAGS:
         _summarise(path, samples, increments)
         path.lags += 1
@@ -143,7 +161,7 @@ def _double_lag(path: Any, samples: Any, increments: Any) -> None:
 
 
 @inline
-def _sums_of_products(samples: Any, increments: Any, n: int) -> tuple[float, ...]:
+def _sums_of_products(samples: Row[float], increments: Row[float], n: int) -> tuple[float, ...]:
     """Over the increments less their mean. They are copied between zeros, which add nothing."""
     mean = (samples[n] - samples[0]) / n
     store(increments, 0, splat(0.0))
@@ -172,12 +190,12 @@ def _sums_of_products(samples: Any, increments: Any, n: int) -> tuple[float, ...
 
 
 @inline
-def _total(vector: Any) -> float:
+def _total(vector: Vector) -> float:
     return float(first_lane(sum_of_lanes(vector)))
 
 
 @inline
-def _summarise(path: Any, samples: Any, increments: Any) -> None:
+def _summarise(path: Path, samples: Row[float], increments: Row[float]) -> None:
     n = path.filled - 1
     sums = _sums_of_products(samples, increments, n)
     squares, fourths, square_pairs, products, term_squares, term_pairs = sums
@@ -195,7 +213,9 @@ def _summarise(path: Any, samples: Any, increments: Any) -> None:
 
 
 @inline
-def _block_errors(increments: Any, n: int, squares: float, terms: float) -> tuple[float, float]:
+def _block_errors(
+    increments: Row[float], n: int, squares: float, terms: float
+) -> tuple[float, float]:
     """The errors of two sums, from their scatter over blocks: this sees volatility cluster."""
     size = n // _BLOCKS // WIDTH * WIDTH
     if size < _SHORTEST_BLOCK:

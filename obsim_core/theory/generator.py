@@ -20,7 +20,7 @@ from obsim_core.simulators.reference import Book, Order, apply_order, event_rate
 
 BookLike: TypeAlias = Sequence[Sequence[int]]
 
-_queues = values.by_level(values.whole(0, values.MAX_SHARES))
+_queues = values.listed(values.whole(0, values.MAX_SHARES), "level")
 
 
 class Transition(NamedTuple):

@@ -1,11 +1,9 @@
 """One run of the perfect market maker."""
 
-from typing import Any
-
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit, step
 from obsim_core.kernel.draws import uniform
-from obsim_core.kernel.layout import BLOCK, Recorder
+from obsim_core.kernel.layout import BLOCK, Log, Recorder, TraceRow
 from obsim_core.kernel.recorder import (
     absorb_log,
     end_stretch,
@@ -14,6 +12,7 @@ from obsim_core.kernel.recorder import (
     pass_checkpoint,
     trace_event,
 )
+from obsim_core.kernel.records import Row, Word
 from obsim_core.variables import WINDOWS
 
 SEED_BYTES = 32
@@ -22,7 +21,12 @@ SPREAD = 1
 
 @jit
 def advance_maker(
-    buy_rate: float, sell_rate: float, u: float, generator: Any, recorder: Recorder, blocks: int
+    buy_rate: float,
+    sell_rate: float,
+    u: float,
+    generator: Row[Word],
+    recorder: Recorder,
+    blocks: int,
 ) -> int:
     """Simulate up to `blocks` blocks, and say why it stopped."""
     log, wait = recorder.log[0], 1 / (buy_rate + sell_rate)
@@ -41,7 +45,13 @@ def advance_maker(
 
 @step
 def _trade(
-    buy_share: float, wait: float, u: float, generator: Any, log: Any, trace: Any, count: int
+    buy_share: float,
+    wait: float,
+    u: float,
+    generator: Row[Word],
+    log: Log,
+    trace: Row[TraceRow],
+    count: int,
 ) -> None:
     for _ in range(count):
         side = int(uniform(generator) >= buy_share)

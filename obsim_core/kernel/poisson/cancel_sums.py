@@ -1,21 +1,24 @@
 """Running sums of the true cancel rates, from which the direct sampler picks a cell.
 
-A *strip* is one vector of a side's cells. The sums run down the first lane of all strips, then down
-the second, and so on, so that making them afresh takes only one sum across lanes. A sum's *rank* is
-its number in that order. In a deep frame, each sum covers a *group* of strips, which is then
-searched cell by cell.
+A uniform number up to the total rate picks the first cell whose running sum passes it. The cells
+may be summed in any order, so the order is the one that suits vectors. A *strip* is eight
+successive cells of a side. Stack the strips: the sums run down the first column, then down the
+second, and so on. Making them afresh then takes one vector addition a strip, and a single sum
+across the lanes. A sum's *rank* is its place in that order.
+
+In a deep frame, one sum covers a *group* of strips in its column, which keeps the sums few. The
+chosen group is then searched cell by cell.
 """
 
 import math
-from typing import Any
-
-from numpy import uint64
 
 from obsim_core.kernel.compile import inline, step
-from obsim_core.kernel.layout import FIRST_CANCEL, IDLE_LEVEL
+from obsim_core.kernel.poisson.layout import FIRST_CANCEL, IDLE_LEVEL, Book
 from obsim_core.kernel.poisson.proposals import describe_outcome
+from obsim_core.kernel.records import Index, uint64
 from obsim_core.kernel.vectors import (
     WIDTH,
+    Vector,
     as_floats,
     bits,
     count_ones,
@@ -33,7 +36,7 @@ _MOST_SINGLE_STRIPS = 16
 
 
 @step
-def plan_sums(book: Any) -> None:
+def plan_sums(book: Book) -> None:
     """Rank the sums, and give every cell an outcome that cancels there, in the same order."""
     strips = 2 * math.ceil(book.K / WIDTH)
     size = 1 if strips <= _MOST_SINGLE_STRIPS else math.ceil(math.sqrt(strips))
@@ -53,13 +56,13 @@ def plan_sums(book: Any) -> None:
 
 
 @inline
-def _first_cell(book: Any, strip: int) -> int:
+def _first_cell(book: Book, strip: int) -> int:
     return int(book.origins[uint64(strip & 1)] + (strip >> 1) * WIDTH)
 
 
 @inline
-def sum_afresh(book: Any) -> tuple[Any, Any]:
-    """Sum down the lanes. Return what each lane's sums still lack, and the total in every lane."""
+def sum_afresh(book: Book) -> tuple[Vector, Vector]:
+    """Sum down each column. Return the total of the columns before each, and that of all."""
     sums, strip, left, place = splat(0.0), 0, book.group_size, 0
     while True:
         cell = _first_cell(book, strip)
@@ -73,7 +76,9 @@ def sum_afresh(book: Any) -> tuple[Any, Any]:
 
 
 @inline
-def update_and_pick(book: Any, changed: Any, gain: Any, target: Any, otherwise: Any) -> Any:
+def update_and_pick(
+    book: Book, changed: Vector, gain: Vector, target: Vector, otherwise: Index
+) -> Index:
     """Add `gain` to the sums from rank `changed` on. All three are vectors.
 
     Return the outcome at which the sums pass `target`; if they never do, `otherwise`.
@@ -95,7 +100,7 @@ def update_and_pick(book: Any, changed: Any, gain: Any, target: Any, otherwise: 
 
 
 @inline
-def _pick_in_group(book: Any, rank: int, target: float) -> int:
+def _pick_in_group(book: Book, rank: int, target: float) -> int:
     excess = book.running_sums[book.sum_places[uint64(rank)]] - target
     chosen = first = rank * book.group_size
     for i in range(first, first + book.group_size - 1):

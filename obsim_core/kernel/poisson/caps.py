@@ -1,15 +1,15 @@
 """The caps on the queues, and the choice of sampler. Both decide the speed and never the law.
 
-A cap rises when a queue passes it, and sinks at regular reviews.
+The thinned sampler proposes cancellations as if each queue stood at its cap, so a loose cap wastes
+steps. A cap rises when a queue passes it, and sinks at regular reviews. Where too many steps would
+still be wasted, the direct sampler takes over.
 """
 
-from typing import Any
-
-from numpy import uint64
-
 from obsim_core.kernel.compile import inline, splice, step
-from obsim_core.kernel.layout import VOLUME_LIMIT
+from obsim_core.kernel.layout import VOLUME_LIMIT, Log
+from obsim_core.kernel.poisson.layout import Book
 from obsim_core.kernel.poisson.proposals import most_outcomes, reset_tables
+from obsim_core.kernel.records import Index, uint64
 
 # Changing one of these changes the random stream.
 _BAND_ENDS = (1, 2, 4, 8, 16, 64, 1024, 2**31)  # the levels of a band share a cap
@@ -27,12 +27,12 @@ def direct_cost(K: int) -> float:
 
 
 @inline
-def uses_direct(book: Any) -> bool:
+def uses_direct(book: Book) -> bool:
     return bool(book.direct_is_faster or book.direct_is_needed)
 
 
 @splice
-def review(book: Any, log: Any) -> None:
+def review(book: Book, log: Log) -> None:
     """Call this at the end of a block, with its stretches still in the log."""
     steps = _steps_if_thinned(book, log) if uses_direct(book) else log.steps - book.block_step
     steps -= _DIRECT_COST_OF_MOVE * log.stretches
@@ -46,13 +46,13 @@ def review(book: Any, log: Any) -> None:
 
 
 @inline
-def cover_queues(book: Any) -> None:
+def cover_queues(book: Book) -> None:
     _fit_caps(book, 1.0)
 
 
 @inline
-def _steps_if_thinned(book: Any, log: Any) -> float:
-    """What thinning would have taken for the direct sampler's stretches."""
+def _steps_if_thinned(book: Book, log: Log) -> float:
+    """The steps that thinning would have needed for the time that the direct sampler ran."""
     steps = 0.0
     for i in range(log.stretches):
         steps += log.waits[i] * book.table_rates[uint64(log.spreads[i] - 1)]
@@ -60,7 +60,7 @@ def _steps_if_thinned(book: Any, log: Any) -> float:
 
 
 @step
-def _fit_caps(book: Any, decay: float) -> None:
+def _fit_caps(book: Book, decay: float) -> None:
     largest = 0
     for side in range(2):
         first = origin = book.origins[side]
@@ -76,17 +76,19 @@ def _fit_caps(book: Any, decay: float) -> None:
             book.band_caps[side, band], largest, first = cap, max(largest, cap), last
     book.past_cap = False
     reset_tables(book)
-    # Thinning would lose digits: of its chances for huge queues, and of depth for unlike waits.
+    # Thinning would lose precision in two cases. Under a huge cap, the chance of one share is too
+    # small for a word. If the mean wait differs vastly between spreads, the depth's integral rounds
+    # the short waits away.
     stiff = book.table_rates[0] > book.table_rates[book.K] * _LARGEST_RATE_RATIO
     book.direct_is_needed = stiff or largest > _LARGEST_THINNED_CAP
 
 
 @inline
 def _with_headroom(shares: int) -> int:
-    """None for a short queue, which seldom climbs further."""
+    """A cap an eighth above the queue. A short queue seldom climbs further, so it gets no room."""
     return min(shares + max(shares - 12, 0) // 8, VOLUME_LIMIT)
 
 
 @inline
-def _is_capped(book: Any, cell: Any) -> bool:
+def _is_capped(book: Book, cell: Index) -> bool:
     return bool(book.proportional and book.cancel_rates[cell] > 0)

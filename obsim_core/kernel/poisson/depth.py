@@ -4,22 +4,22 @@ A queue's integral up to `now` is `area + shares * now`, so a change only has to
 `now` adds up expected waits. That has the same mean as drawn waits would give, and less noise.
 """
 
-from typing import Any
-
 from obsim_core.kernel.compile import inline, keep_cold, step
-from obsim_core.kernel.vectors import difference, load, splat, store
+from obsim_core.kernel.poisson.layout import Book
+from obsim_core.kernel.records import Index
+from obsim_core.kernel.vectors import Vector, difference, load, splat, store
 
-_LONGEST_IN_WAITS = 2.0**26  # so that rounding costs a wait under a part in ten million
+_LONGEST_IN_WAITS = 2.0**26  # `now` stays below this many waits, or adding one would round badly
 
 
 @inline
-def change_queue(book: Any, cell: Any, before: int, after: int, now: float) -> None:
+def change_queue(book: Book, cell: Index, before: int, after: int, now: float) -> None:
     book.areas[cell] += (before - after) * now
     book.shares[cell] = after
 
 
 @inline
-def change_queues(book: Any, cell: int, after: Any, now: float) -> None:
+def change_queues(book: Book, cell: int, after: Vector, now: float) -> None:
     """The same for a vector of them."""
     lost = difference(load(book.shares, cell), after)
     store(book.areas, cell, load(book.areas, cell) + lost * splat(now))
@@ -27,8 +27,8 @@ def change_queues(book: Any, cell: int, after: Any, now: float) -> None:
 
 
 @inline
-def keep_areas_precise(book: Any, now: float, wait: float, window: int) -> float:
-    """Call this before steps with the mean wait `wait`. It returns the new `now`."""
+def keep_areas_precise(book: Book, now: float, wait: float, window: int) -> float:
+    """Restart `now` from zero if it has grown too large for steps of `wait`, and return it."""
     book.shortest_wait = min(book.shortest_wait, wait)
     if now + wait > book.shortest_wait * _LONGEST_IN_WAITS:
         book.now, book.shortest_wait = now, wait
@@ -38,7 +38,7 @@ def keep_areas_precise(book: Any, now: float, wait: float, window: int) -> float
 
 
 @step
-def close_window(book: Any, window: int) -> None:
+def close_window(book: Book, window: int) -> None:
     """Window 0 is the burn-in."""
     _settle_areas(book, window)
     for side in range(2):
@@ -51,7 +51,7 @@ def close_window(book: Any, window: int) -> None:
 
 
 @step
-def _settle_areas(book: Any, window: int) -> None:
+def _settle_areas(book: Book, window: int) -> None:
     keep_cold()
     for side in range(2):
         for cell in range(book.origins[side], book.origins[side] + book.K):

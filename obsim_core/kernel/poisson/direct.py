@@ -4,16 +4,16 @@ That happens where a rare large queue lifts a cap far above the usual one, as in
 This one follows the true cancel rates. Their total changes with every event, so it draws each wait.
 """
 
-from typing import Any
-
-from numpy import uint64
+from collections.abc import Callable
 
 from obsim_core.kernel.compile import keep_separate, splice, step
 from obsim_core.kernel.draws import exponential_from, fill_words, unit_interval
-from obsim_core.kernel.layout import Moment
+from obsim_core.kernel.layout import Log, TraceRow
 from obsim_core.kernel.poisson.cancel_sums import sum_afresh, update_and_pick
 from obsim_core.kernel.poisson.depth import keep_areas_precise
+from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.orders import apply_step
+from obsim_core.kernel.poisson.pools import next_size
 from obsim_core.kernel.poisson.proposals import (
     aim_market_orders,
     is_accepted,
@@ -22,7 +22,7 @@ from obsim_core.kernel.poisson.proposals import (
 )
 from obsim_core.kernel.poisson.tally import note_order, publish
 from obsim_core.kernel.recorder import order_code
-from obsim_core.kernel.sizes import next_size
+from obsim_core.kernel.records import Index, Row, uint64
 from obsim_core.kernel.vectors import first_lane, select, splat
 
 # The sums are made afresh when the total rate has changed by this factor, before rounding error can
@@ -31,12 +31,12 @@ _RATE_RANGE = 32.0
 
 
 @splice
-def direct_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
+def direct_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> float:
     """Take steps until word `stop` of the block, or until a cap is passed.
 
     Return the duration of the stretch that is left open.
     """
-    require_table(book, book.K)  # the table of the empty frame has all but the cancellations
+    require_table(book, book.K)  # the empty frame's table has every order but cancellations
     start = log.steps - book.block_step
     fill_words(book.generator.lanes, book.choices[start:], stop - start)
     fill_words(log.generator.lanes, book.wait_words[start:], stop - start)
@@ -45,9 +45,9 @@ def direct_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
     return float(_unit_size_steps(book, log, trace, uint64(stop)))
 
 
-def _hot_loop(pooled_sizes: bool) -> Any:
+def _hot_loop(pooled_sizes: bool) -> Callable[[Book, Log, Row[TraceRow], Index], float]:
     @step
-    def steps(book: Any, log: Any, trace: Any, stop: Any) -> float:
+    def steps(book: Book, log: Log, trace: Row[TraceRow], stop: Index) -> float:
         keep_separate()
         position, now, tally = uint64(log.steps - book.block_step), book.now, book.tally
         table, other_rate = book.table_starts[book.K], book.table_rates[book.K]
@@ -55,7 +55,8 @@ def _hot_loop(pooled_sizes: bool) -> Any:
         while position != stop and not book.past_cap:
             best, stretch, changed = book.best, order_code(log, 0), splat(0)
             aim_market_orders(book, book.K)
-            gain, total = sum_afresh(book)  # the first update completes the sums
+            gain, total = sum_afresh(book)
+            # The first update below adds `gain`, the earlier columns' totals, to every sum.
             total += splat(other_rate)
             lowest, highest = first_lane(total) / _RATE_RANGE, first_lane(total) * _RATE_RANGE
             now = keep_areas_precise(book, now, 1 / highest, log.passed)
@@ -69,7 +70,8 @@ def _hot_loop(pooled_sizes: bool) -> Any:
                 cell = uint64(book.cells[outcome])
                 size = next_size(book, tally, outcome, pooled_sizes)
                 shares = book.shares[cell]
-                # One share is always there to take, so the gain need not wait for the queue.
+                # A cancellation always finds one share, so with unit sizes the change of the rates
+                # is known before the queue has been loaded.
                 change = max(size, -shares) if pooled_sizes else size
                 changed = splat(book.ranks[cell])
                 gain = splat(book.cancel_rates[cell]) * splat(float(change))

@@ -1,36 +1,33 @@
 """What an order does to the book."""
 
-from typing import Any
-
-import numpy as np
-from numpy import uint64
-
 from obsim_core.kernel.compile import inline, keep_cold, step
-from obsim_core.kernel.layout import VOLUME_LIMIT, Moment
+from obsim_core.kernel.layout import VOLUME_LIMIT, Log, TraceRow
 from obsim_core.kernel.poisson.depth import change_queue
+from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.quotes import empty_best_queue, improve_quote
 from obsim_core.kernel.poisson.tally import events_so_far, publish
 from obsim_core.kernel.recorder import is_tracing, trace_event
+from obsim_core.kernel.records import Index, Row, int64, uint64
 from obsim_core.kernel.vectors import high_product
 from obsim_core.orders import MARKET
 
 
 @inline
-def cancelled_fraction(book: Any, shares: int) -> int:
-    """Rounded up. Floats would be a share off on long queues."""
+def cancelled_fraction(book: Book, shares: int) -> int:
+    """Rounded up, in 128-bit fixed point: floats would be a share off on long queues."""
     queue, lower, upper = uint64(shares), book.fraction[0], book.fraction[1]
     middle = queue * upper
     carry = middle + high_product(queue, lower) < middle
-    return int(np.int64(high_product(queue, upper)) + carry + (shares > 0))
+    return int(int64(high_product(queue, upper)) + carry + (shares > 0))
 
 
 @inline
 def apply_step(
-    book: Any,
-    log: Any,
-    trace: Any,
+    book: Book,
+    log: Log,
+    trace: Row[TraceRow],
     moment: Moment,
-    outcome: Any,
+    outcome: Index,
     size: int,
     before: int,
     after: int,
@@ -57,21 +54,24 @@ def apply_step(
 
 
 @inline
-def _walks(book: Any, outcome: Any, left: int) -> bool:
-    """Whether an order goes on past the best queue. It is one test, which seldom holds."""
-    return bool(left & -np.int64(book.flows[outcome] >> 1 == MARKET) < 0)
+def _walks(book: Book, outcome: Index, left: int) -> bool:
+    """Whether this is a market order that the best queue cannot fill, so that `left` < 0.
+
+    Written as two conditions, it would be two branches, of which one is hard to predict.
+    """
+    return bool(left & -int64(book.flows[outcome] >> 1 == MARKET) < 0)
 
 
 @step
 def _apply_in_full(
-    book: Any, log: Any, trace: Any, moment: Moment, outcome: Any, size: int
+    book: Book, log: Log, trace: Row[TraceRow], moment: Moment, outcome: Index, size: int
 ) -> None:
-    """The long way, for an order that walks the book, passes a cap or is traced."""
+    """The slower, general code, for an order that walks the book, passes a cap or is traced."""
     keep_cold()
     if log.events == events_so_far(book, moment.tally):  # a rejected step, while tracing
         return
     publish(book, log, moment.position, moment.now, moment.tally)
-    best, flow, cell = moment.best, int(np.int64(book.flows[outcome])), uint64(book.cells[outcome])
+    best, flow, cell = moment.best, int(int64(book.flows[outcome])), uint64(book.cells[outcome])
     level, before = book.levels[cell], book.shares[cell]
     after, walked = max(before + size, 0), 0
     if _walks(book, outcome, before + size):
@@ -91,7 +91,7 @@ def _apply_in_full(
 
 
 @step
-def _walk_book(book: Any, origin: int, size: int, now: float) -> int:
+def _walk_book(book: Book, origin: int, size: int, now: float) -> int:
     """Fill what the best queue could not, as far as the frame goes; return the shares filled."""
     filled, level = 0, book.best + 1
     while filled < size and level < book.K:

@@ -9,30 +9,30 @@ rounded up to whole slots. The word's other bits thin that back to the true rate
 keep the full precision of the word.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy import uint64
 
 from obsim_core.kernel.compile import inline, step
-from obsim_core.kernel.layout import (
+from obsim_core.kernel.poisson.layout import (
     IDLE_LEVEL,
     MAX_OUTCOMES,
     MAX_SLOTS,
     NO_SIZE,
     TALLY_BITS,
+    Book,
 )
 from obsim_core.kernel.poisson.tally import field_of, increment_of
+from obsim_core.kernel.records import Index, Word, int64, uint64
 from obsim_core.orders import CANCEL, LIMIT, MARKET
 
 _MAX_TABLES = 16  # past this, neighbouring spreads share one; the empty frame always has its own
-# Rounding up wastes one slot of each outcome. A large table gets fewer, to stay in the cache.
+# Rounding up wastes up to one slot of each outcome, so more slots mean fewer rejected steps. A
+# large table gets fewer for each outcome, to stay in the processor's cache.
 _SLOTS_PER_OUTCOME, _SLOTS_PER_OUTCOME_IF_MANY, _MANY_OUTCOMES = 24, 12, 1000
-_WHOLE_SLOT = 2.0**64 * (1 - 2.0**-52)  # so that rounding cannot wrap a word
+_WHOLE_SLOT = 2.0**64 * (1 - 2.0**-52)  # a chance of 1 as a word, lowered so as not to overflow
 
 
 @step
-def plan_tables(book: Any) -> None:
+def plan_tables(book: Book) -> None:
     outcomes, slots = most_outcomes(book), 1
     each = _SLOTS_PER_OUTCOME if outcomes < _MANY_OUTCOMES else _SLOTS_PER_OUTCOME_IF_MANY
     while slots <= each * outcomes and slots < MAX_SLOTS // 2:
@@ -51,23 +51,23 @@ def plan_tables(book: Any) -> None:
 
 
 @inline
-def most_outcomes(book: Any) -> int:
-    """Of one table: with the two market flows, and one that is always rejected."""
+def most_outcomes(book: Book) -> int:
+    """In one table: two at each cell, two market orders, and one that fills the spare slots."""
     return int(4 * book.K + 3)
 
 
 @inline
-def look_up(book: Any, table_start: Any, slot_mask: Any, word: Any) -> Any:
+def look_up(book: Book, table_start: Index, slot_mask: Word, word: Word) -> Word:
     return uint64(book.slots[table_start + (word & slot_mask)])
 
 
 @inline
-def is_accepted(book: Any, outcome: Any, word: Any, shares: int) -> bool:
+def is_accepted(book: Book, outcome: Index, word: Word, shares: int) -> bool:
     return bool(word < book.bases[outcome] + uint64(shares) * book.slopes[outcome])
 
 
 @step
-def reset_tables(book: Any) -> None:
+def reset_tables(book: Book) -> None:
     """After the caps have changed: find each table's total rate, and forget the rest."""
     asks, bids = book.origins[0], book.origins[1]
     rate = book.market_rates[0] + book.market_rates[1]
@@ -83,13 +83,13 @@ def reset_tables(book: Any) -> None:
 
 
 @inline
-def require_table(book: Any, best: int) -> None:
+def require_table(book: Book, best: int) -> None:
     if book.table_waits[uint64(best)] == 0:
         _build_table(book, best)
 
 
 @inline
-def aim_market_orders(book: Any, table_level: int) -> None:
+def aim_market_orders(book: Book, table_level: int) -> None:
     """Point a table's market orders at the best quotes."""
     buy = book.table_markets[uint64(table_level)]
     ask, bid = book.best_cells[uint64(book.best), 0], book.best_cells[uint64(book.best), 1]
@@ -97,13 +97,13 @@ def aim_market_orders(book: Any, table_level: int) -> None:
 
 
 @inline
-def _cancel_bound(book: Any, cell: int) -> float:
+def _cancel_bound(book: Book, cell: int) -> float:
     cap = book.caps[uint64(cell)] if book.proportional else 1
     return float(book.cancel_rates[uint64(cell)] * cap)
 
 
 @step
-def _build_table(book: Any, best: int) -> None:
+def _build_table(book: Book, best: int) -> None:
     leader = book.table_leaders[best]
     if book.table_waits[leader] == 0:
         book.table_waits[leader] = 1 / book.table_rates[leader]
@@ -113,8 +113,8 @@ def _build_table(book: Any, best: int) -> None:
 
 
 @inline
-def _fill_slots(book: Any, leader: int) -> None:
-    slot = start = int(np.int64(book.table_starts[leader]))
+def _fill_slots(book: Book, leader: int) -> None:
+    slot = start = int(int64(book.table_starts[leader]))
     per_rate = book.slot_count * book.table_waits[leader]
     book.outcome_count += book.outcome_count & 1  # `note_order` needs buys even and sells odd
     book.table_markets[leader] = book.outcome_count
@@ -137,7 +137,7 @@ def _fill_slots(book: Any, leader: int) -> None:
 
 
 @inline
-def _add(book: Any, slot: int, flow: int, cell: int, needed: float) -> int:
+def _add(book: Book, slot: int, flow: int, cell: int, needed: float) -> int:
     given = int(np.ceil(needed))
     if given:
         _add_outcome(book, slot, given, flow, cell, needed / given)
@@ -145,7 +145,7 @@ def _add(book: Any, slot: int, flow: int, cell: int, needed: float) -> int:
 
 
 @step
-def _add_outcome(book: Any, slot: int, slots: int, flow: int, cell: int, kept: float) -> None:
+def _add_outcome(book: Book, slot: int, slots: int, flow: int, cell: int, kept: float) -> None:
     outcome = uint64(book.outcome_count)
     book.outcome_count, book.outcomes_built = book.outcome_count + 1, book.outcomes_built + 1
     for i in range(uint64(slot), uint64(slot + slots)):
@@ -158,7 +158,7 @@ def _add_outcome(book: Any, slot: int, slots: int, flow: int, cell: int, kept: f
 
 
 @inline
-def describe_outcome(book: Any, outcome: Any, flow: int, cell: int) -> None:
+def describe_outcome(book: Book, outcome: Index, flow: int, cell: int) -> None:
     book.flows[outcome], book.cells[outcome] = flow, cell
     book.signs[outcome] = 1 if flow >> 1 == LIMIT else -1
     book.increments[outcome] = increment_of(flow)

@@ -1,20 +1,18 @@
 """A price move: the new best quote, and the other side's frame, which follows it."""
 
-from typing import Any
-
-import numpy as np
-
 from obsim_core.kernel.compile import inline
-from obsim_core.kernel.layout import Moment
+from obsim_core.kernel.layout import Log
 from obsim_core.kernel.poisson.depth import change_queue, change_queues
+from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.tally import events_so_far
 from obsim_core.kernel.recorder import end_stretch
-from obsim_core.kernel.vectors import WIDTH, bits, load, lowest_one, select, splat
+from obsim_core.kernel.records import Index, int64
+from obsim_core.kernel.vectors import WIDTH, Mask, Vector, bits, load, lowest_one, select, splat
 
 
 @inline
-def empty_best_queue(book: Any, log: Any, moment: Moment, cell: Any, shares: int) -> None:
-    best_cell = int(np.int64(cell))
+def empty_best_queue(book: Book, log: Log, moment: Moment, cell: Index, shares: int) -> None:
+    best_cell = int(int64(cell))
     widening = first_occupied(book, best_cell + 1) - best_cell
     _shift_side(book, book.opposites[cell], widening, True, moment.now)
     change_queue(book, cell, shares, 0, moment.now)
@@ -22,7 +20,7 @@ def empty_best_queue(book: Any, log: Any, moment: Moment, cell: Any, shares: int
 
 
 @inline
-def improve_quote(book: Any, log: Any, moment: Moment, cell: Any, shares: int) -> None:
+def improve_quote(book: Book, log: Log, moment: Moment, cell: Index, shares: int) -> None:
     widening = book.levels[cell] - moment.best
     _shift_side(book, book.opposites[cell], widening, False, moment.now)
     change_queue(book, cell, 0, shares, moment.now)
@@ -30,15 +28,15 @@ def improve_quote(book: Any, log: Any, moment: Moment, cell: Any, shares: int) -
 
 
 @inline
-def _move_quote(book: Any, log: Any, moment: Moment, cell: Any, widening: int) -> None:
-    steps = book.block_step + np.int64(moment.position)
+def _move_quote(book: Book, log: Log, moment: Moment, cell: Index, widening: int) -> None:
+    steps = book.block_step + int64(moment.position)
     end_stretch(log, steps, events_so_far(book, moment.tally), moment.wait, moment.best + 1)
     log.mid += book.directions[cell] * widening
     book.best = moment.best + widening
 
 
 @inline
-def first_occupied(book: Any, cell: int) -> int:
+def first_occupied(book: Book, cell: int) -> int:
     """From `cell` on. The reservoirs end the search."""
     zero = splat(0)
     while True:
@@ -50,9 +48,9 @@ def first_occupied(book: Any, cell: int) -> int:
 
 
 @inline
-def _shift_side(book: Any, first: int, widening: int, widens: bool, now: float) -> None:
+def _shift_side(book: Book, first: int, widening: int, widens: bool, now: float) -> None:
     """Renumber the side whose origin is `first`, after the opposite quote moved."""
-    if book.K <= 2 * WIDTH:  # the same without a loop
+    if book.K <= 2 * WIDTH:  # a shallow frame fits two vectors, and needs no loop
         near, far = _shifted(book, first, widening), _shifted(book, first + WIDTH, widening)
         past_cap = _replace(book, first, near, now) | _replace(book, first + WIDTH, far, now)
     else:
@@ -68,13 +66,13 @@ def _shift_side(book: Any, first: int, widening: int, widens: bool, now: float) 
 
 
 @inline
-def _shifted(book: Any, cell: int, widening: int) -> Any:
+def _shifted(book: Book, cell: int, widening: int) -> Vector:
     reservoirs = load(book.reservoirs, cell)
-    return select(reservoirs == splat(0), load(book.shares, cell - widening), reservoirs)
+    return select(splat(0) < reservoirs, reservoirs, load(book.shares, cell - widening))
 
 
 @inline
-def _replace(book: Any, cell: int, shares: Any, now: float) -> Any:
+def _replace(book: Book, cell: int, shares: Vector, now: float) -> Mask:
     """Return which of the new queues are past their caps."""
     change_queues(book, cell, shares, now)
     return load(book.caps, cell) < shares

@@ -1,25 +1,28 @@
 """One run of the order book: the loop over blocks and checkpoints."""
 
-from typing import Any
-
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit, splice, step
 from obsim_core.kernel.draws import fill_words
-from obsim_core.kernel.layout import BLOCK, Recorder
+from obsim_core.kernel.layout import BLOCK, Log, Recorder
 from obsim_core.kernel.poisson.caps import cover_queues, review, uses_direct
 from obsim_core.kernel.poisson.depth import close_window
 from obsim_core.kernel.poisson.direct import direct_steps
+from obsim_core.kernel.poisson.layout import Book
+from obsim_core.kernel.poisson.pools import refill_pools
 from obsim_core.kernel.poisson.tally import FULL_TALLY, empty_tally
 from obsim_core.kernel.poisson.thinned import thinned_steps
 from obsim_core.kernel.recorder import absorb_log, end_stretch, has_open_stretch, pass_checkpoint
-from obsim_core.kernel.sizes import refill_pools
+from obsim_core.kernel.records import Row
+from obsim_core.kernel.sizes import SizeLaws
 from obsim_core.variables import WINDOWS
 
-_LEVELS_SHIFTED_PER_BLOCK = 4096  # by price moves, in the time that a block's steps take
+# A price move shifts K levels. Shifting this many takes as long as a block's steps, and counts as
+# one more block of work.
+_LEVELS_SHIFTED_PER_BLOCK = 4096
 
 
 @jit
-def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> int:
+def advance_book(books: Row[Book], all_laws: Row[SizeLaws], recorder: Recorder, blocks: int) -> int:
     """Do up to `blocks` blocks' worth of work, and say why it stopped. Pauses change no result."""
     book, laws, log = books[0], all_laws[0], recorder.log[0]
     if log.steps == 0:
@@ -48,13 +51,13 @@ def advance_book(books: Any, all_laws: Any, recorder: Recorder, blocks: int) -> 
 
 
 @step
-def _begin_block(book: Any, log: Any) -> None:
+def _begin_block(book: Book, log: Log) -> None:
     book.block_step, book.block_event = log.steps, log.events
     fill_words(book.generator.lanes, book.words, BLOCK)
 
 
 @splice
-def _take_steps(book: Any, laws: Any, log: Any, recorder: Recorder, most: int) -> None:
+def _take_steps(book: Book, laws: SizeLaws, log: Log, recorder: Recorder, most: int) -> None:
     stop = min(BLOCK, log.steps - book.block_step + most)
     if log.waits_are_drawn != uses_direct(book):
         absorb_log(recorder)

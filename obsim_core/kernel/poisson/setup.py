@@ -1,29 +1,29 @@
 """A model, laid out for the kernel."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from obsim_core.kernel import layout
+from obsim_core.arrays import Floats, Records
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.draws import LANES
-from obsim_core.kernel.layout import BOOK, VOLUME_LIMIT
-from obsim_core.kernel.poisson import caps
+from obsim_core.kernel.layout import VOLUME_LIMIT
+from obsim_core.kernel.poisson import caps, layout
 from obsim_core.kernel.poisson.cancel_sums import plan_sums
+from obsim_core.kernel.poisson.layout import BOOK, Book
 from obsim_core.kernel.poisson.proposals import plan_tables
 from obsim_core.kernel.poisson.quotes import first_occupied
+from obsim_core.kernel.records import Row, Table, Word, aligned_bytes
 from obsim_core.kernel.sizes import fixed_size
 from obsim_core.models.order_book import OrderBook
 
-_CACHE_LINE = 64
 _STATE_OFFSET = BOOK.fields["best"][1] if BOOK.fields else 0
 
 
-def new_book(model: OrderBook, seed: bytes, start: Any, trace: bool) -> Any:
+def new_book(model: OrderBook, seed: bytes, start: ArrayLike, trace: bool) -> Records:
     """An array of one BOOK. `start` has the starting queues, by side and level."""
-    room = np.empty(BOOK.itemsize + _CACHE_LINE, np.uint8)
-    memory = room[-room.ctypes.data % _CACHE_LINE :][: BOOK.itemsize]
+    memory = aligned_bytes(BOOK.itemsize)
     memory[_STATE_OFFSET:] = 0
     books = memory.view(BOOK)
     _set_model(books[0], model)
@@ -35,14 +35,15 @@ def new_book(model: OrderBook, seed: bytes, start: Any, trace: bool) -> Any:
     return books
 
 
-def frame(book: Any, row: str) -> Any:
+def frame(book: np.void, row: str) -> Floats:
     """Levels 1 to K of a row, by side."""
     K = int(book["K"])
     length, margin = layout.side_length(K), layout.margin(K)
-    return book[row][: 2 * length].reshape(2, length)[:, margin : margin + K]
+    sides: Floats = book[row][: 2 * length].reshape(2, length)
+    return sides[:, margin : margin + K]
 
 
-def _set_model(book: Any, model: OrderBook) -> None:
+def _set_model(book: np.void, model: OrderBook) -> None:
     ask, bid = model.flows
     sizes = [fixed_size(size) for size in model.sizes]
     margin = layout.margin(model.K)
@@ -59,7 +60,14 @@ def _set_model(book: Any, model: OrderBook) -> None:
 
 
 @jit
-def _lay_out(books: Any, seed: Any, start: Any, rates: Any, reservoirs: Any, trace: bool) -> None:
+def _lay_out(
+    books: Row[Book],
+    seed: Row[Word],
+    start: Table[int],
+    rates: Floats,
+    reservoirs: Row[int],
+    trace: bool,
+) -> None:
     book = books[0]
     for i in range(seed.size):
         if i < 4 * LANES:

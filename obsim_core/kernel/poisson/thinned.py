@@ -1,13 +1,13 @@
 """The usual sampler: one table look-up a step, with cancellations thinned against their caps."""
 
-from typing import Any
-
-from numpy import uint64
+from collections.abc import Callable
 
 from obsim_core.kernel.compile import keep_separate, splice, step
-from obsim_core.kernel.layout import Moment
+from obsim_core.kernel.layout import Log, TraceRow
 from obsim_core.kernel.poisson.depth import keep_areas_precise
+from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.orders import apply_step, cancelled_fraction
+from obsim_core.kernel.poisson.pools import next_size
 from obsim_core.kernel.poisson.proposals import (
     aim_market_orders,
     is_accepted,
@@ -16,13 +16,13 @@ from obsim_core.kernel.poisson.proposals import (
 )
 from obsim_core.kernel.poisson.tally import note_order, publish
 from obsim_core.kernel.recorder import order_code
-from obsim_core.kernel.sizes import next_size
+from obsim_core.kernel.records import Index, Row, uint64
 from obsim_core.kernel.vectors import select
 from obsim_core.orders import CANCEL
 
 
 @splice
-def thinned_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
+def thinned_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> float:
     """Take steps until word `stop` of the block, or until a cap is passed.
 
     Return the wait of the stretch that is left open.
@@ -39,9 +39,11 @@ def thinned_steps(book: Any, log: Any, trace: Any, stop: int) -> float:
     return float(book.table_waits[book.best])
 
 
-def _hot_loop(pooled_sizes: bool, fractional: bool) -> Any:
+def _hot_loop(
+    pooled_sizes: bool, fractional: bool
+) -> Callable[[Book, Log, Row[TraceRow], Index], None]:
     @step
-    def steps(book: Any, log: Any, trace: Any, stop: Any) -> None:
+    def steps(book: Book, log: Log, trace: Row[TraceRow], stop: Index) -> None:
         """Only a price move takes a branch that is hard to predict.
 
         It also stops at a spread whose table is not built.
@@ -55,8 +57,8 @@ def _hot_loop(pooled_sizes: bool, fractional: bool) -> Any:
             if wait == 0:
                 break
             aim_market_orders(book, best)
-            # Looking up ahead takes two loads off the chain that each step waits for. At a block's
-            # end it reads unfilled words, and drops the result.
+            # Outcomes are looked up two steps early, so that no step has to wait for its own. At a
+            # block's end that reads words which were not filled, and the result is dropped.
             first = look_up(book, table, mask, book.words[position])
             second = look_up(book, table, mask, book.words[position + uint64(1)])
             while True:
