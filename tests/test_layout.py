@@ -44,6 +44,11 @@ def test_imports_go_one_way(package):
     assert {(file, name) for file, name in imports if name in FORBIDDEN[package]} == set()
 
 
+def test_reading_ticks_needs_nothing_else_of_the_analysis():
+    code = "".join(file.read_text() for file in (ROOT / "analysis" / "ticks").rglob("*.py"))
+    assert set(re.findall(r"(?:from|import) analysis\.(\w+)", code)) == {"ticks"}
+
+
 def test_the_manual_lists_exactly_the_public_names():
     listed = re.findall(r"^\| `(\w+)[(`]", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(obsim.__all__)

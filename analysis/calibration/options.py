@@ -1,17 +1,17 @@
 """The choices that a user can make, checked before any file is read."""
 
 import re
-import zoneinfo
 from dataclasses import dataclass
 from typing import Any
 
+from analysis.ticks.days import SECONDS_PER_DAY
+from analysis.ticks.options import ReadingOptions
 from obsim_core import values
 from obsim_core.errors import SettingError
 from obsim_core.orders import MAX_K
-from obsim_core.parameters import Parameters, setting
+from obsim_core.parameters import setting
 from obsim_core.runs import MAX_TRACED_EVENTS
 
-SECONDS_PER_DAY = 86_400
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 
 
@@ -39,30 +39,16 @@ def _window(key: str, value: Any) -> tuple[float, float]:
     return start, end
 
 
-def _timezone(key: str, value: Any) -> str:
-    try:
-        return zoneinfo.ZoneInfo(value).key
-    except (KeyError, OSError, TypeError, ValueError):
-        raise SettingError(key, value, "give a zone such as America/New_York.") from None
-
-
-def _names(_: str, value: Any) -> tuple[str, ...]:
-    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
-
-
 @dataclass(frozen=True, kw_only=True)
-class Options(Parameters):
+class Options(ReadingOptions):
     """See `obsim.calibrate` for the meaning of each."""
 
     K: int | None = setting(values.optional(values.whole(1, MAX_K)), None)
     tick: float | None = setting(values.optional(values.number(1e-9, 1e6)), None)
     reservoir: int | None = setting(values.optional(values.whole(1, values.MAX_SHARES)), None)
     window: tuple[float, float] | None = setting(values.optional(_window), None)
-    timezone: str | None = setting(values.optional(_timezone), None)
-    instrument: tuple[str, ...] = setting(_names, ())
     unequal_sides: bool = setting(values.flag, False)
     each_fill: bool = setting(values.flag, False)
-    match_window: float = setting(values.number(0, 3600), 3.0)
     distance: int = setting(values.whole(1, MAX_K), 5)
     events: int = setting(values.whole(0, MAX_TRACED_EVENTS), 1_000_000)
     seed: int = setting(values.whole(0, 2**53), 0)

@@ -13,8 +13,8 @@ import yaml
 import obsim
 from analysis.calibration.variables import VARIABLES
 from obsim.cli import main
-from tests.analysis.calibration.markets import random_market
-from tests.analysis.calibration.writers import mbo_records, write_databento_csv, write_lobster
+from tests.analysis.ticks.markets import random_market
+from tests.analysis.ticks.writers import mbo_records, write_databento_csv, write_lobster
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FORMAT_1 = Path(__file__).parents[1] / "analysis" / "calibration" / "format_1"

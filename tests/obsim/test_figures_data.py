@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import obsim
-from tests.analysis.calibration.markets import random_market
-from tests.analysis.calibration.writers import write_lobster
 from tests.analysis.paper.runs import curve
+from tests.analysis.ticks.markets import random_market
+from tests.analysis.ticks.writers import write_lobster
 
 pytestmark = [
     pytest.mark.usefixtures("in_empty_folder"),

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from analysis.calibration.options import Options
+from analysis.ticks.days import DAY, date_of, on_clock_of
+from analysis.ticks.options import ReadingOptions
 from analysis.ticks.readers import records
 from analysis.ticks.readers.by_order import OrderReplay
 from analysis.ticks.readers.by_price import replay_levels
-from analysis.ticks.readers.records import DAY, Symbols
+from analysis.ticks.readers.records import Symbols
 from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot
 from analysis.ticks.sources import SourceFile
 from analysis.ticks.tape import UNLIMITED, BookChanges, Tape
@@ -38,7 +38,7 @@ class BookKey(NamedTuple):
 
 
 class DatabentoFile:
-    def __init__(self, file: TextTable | SourceFile, options: Options) -> None:
+    def __init__(self, file: TextTable | SourceFile, options: ReadingOptions) -> None:
         self.file, self.options = file, options
         self.source = file if isinstance(file, SourceFile) else file.layout.source
         self.unit = "record" if isinstance(file, SourceFile) else "line"
@@ -54,7 +54,9 @@ class DatabentoFile:
         for key, rows in self._chosen_rows():
             # Snapshots carry no time of their own, so they never start a day.
             timed = rows["flags"] & records.SNAPSHOT == 0
-            stamped = np.where(timed, self._local(rows["ts_recv"]) // DAY, days.get(key, 0))
+            stamped = np.where(
+                timed, on_clock_of(self.options.timezone, rows["ts_recv"]) // DAY, days.get(key, 0)
+            )
             for day, part in records.split_by_day(rows, stamped.clip(days.get(key, 0))):
                 for ended in [other for other in days if days[other] < day]:
                     yield self._tape(ended, pending.pop(ended), days.pop(ended))
@@ -145,17 +147,13 @@ class DatabentoFile:
                 raise self.source.error(rows["line"][bad.argmax()], cause, self.unit)
         return int(reached[-1])
 
-    def _local(self, stamps: Any) -> Any:
-        if not self.options.timezone:
-            return stamps
-        local = pd.to_datetime(stamps, unit="ns", utc=True).tz_convert(self.options.timezone)
-        return local.tz_localize(None).to_numpy().view(np.int64)
-
     def _tape(self, key: BookKey, blocks: list[Rows], day: int) -> Tape:
         rows = {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}
         counts, self.counts = self.counts, Counter()
         timed = rows["flags"] & records.SNAPSHOT == 0
-        stamped = np.where(timed, (self._local(rows["ts_event"]) - day * DAY) / 1e9, -np.inf)
+        stamped = np.where(
+            timed, (on_clock_of(self.options.timezone, rows["ts_event"]) - day * DAY) / 1e9, -np.inf
+        )
         # The exchange's clock can step back, or lie before the midnight that the arrival followed.
         time = np.maximum.accumulate(np.where(timed, stamped.clip(0), -np.inf))
         counts["rows read"] += len(time)
@@ -176,7 +174,7 @@ class DatabentoFile:
             )
         return Tape(
             self.books[key],
-            records.date_of(day).isoformat(),
+            date_of(day).isoformat(),
             "Databento MBO" if by_order else "Databento MBP-10",
             [self.source.label],
             orders,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from analysis.calibration.options import Options
+from analysis.ticks.options import ReadingOptions
 from analysis.ticks.readers import recognise as roles
 from analysis.ticks.readers.databento import DatabentoFile, listing
 from analysis.ticks.readers.lobster import read_lobster
@@ -22,7 +22,7 @@ ANOTHER_INSTRUMENT = "it holds another instrument"
 class TickData:
     """The recognised files. Nothing beyond their first rows is read until `tapes` is called."""
 
-    def __init__(self, paths: Sequence[Path], options: Options) -> None:
+    def __init__(self, paths: Sequence[Path], options: ReadingOptions) -> None:
         self.options = options
         self.skipped: dict[str, str] = {}  # files in folders and zips, with the reason
         files: dict[str, list[Recognised]] = defaultdict(list)

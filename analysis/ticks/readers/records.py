@@ -1,6 +1,5 @@
 """Databento's records, from DBN or CSV, as blocks with the same columns."""
 
-import datetime
 import functools
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow.compute as pc
 
-from analysis.calibration.options import SECONDS_PER_DAY
+from analysis.ticks.days import DAY, date_of
 from analysis.ticks.sources import SourceFile
 from analysis.ticks.tape import PRICE_SCALE
 from analysis.ticks.text import cells
@@ -22,7 +21,6 @@ ADD, CANCEL, MODIFY, CLEAR, TRADE, FILL, NOTHING = range(7)
 NO_SIDE = 2
 TOP_OF_BOOK, SNAPSHOT, BAD_TS_RECV, MAYBE_BAD_BOOK = 64, 32, 8, 4  # flags
 NO_PRICE = np.iinfo(np.int64).max
-DAY = SECONDS_PER_DAY * 10**9  # in nanoseconds
 LEVELS = 10
 LEVEL_COLUMNS = [
     f"{side}_{field}_{level:02}"
@@ -95,10 +93,6 @@ def split_by_day(rows: Rows, days: Any) -> Iterator[tuple[int, Rows]]:
     cuts = (np.flatnonzero(np.diff(days)) + 1).tolist()
     for start, end in zip([0, *cuts], [*cuts, len(days)], strict=True):
         yield int(days[start]), {name: column[start:end] for name, column in rows.items()}
-
-
-def date_of(day: int) -> datetime.date:
-    return datetime.date(1970, 1, 1) + datetime.timedelta(day)
 
 
 def _price_scale(prices: Any) -> int | None:

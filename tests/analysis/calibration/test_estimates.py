@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from obsim import InputError
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 from obsim_core.statistics.signature import SIGNATURE, summarise_path
-from tests.analysis.calibration.markets import OPEN, outwards, random_market
-from tests.analysis.calibration.writers import calibrated, within, write_lobster
+from tests.analysis.ticks.markets import OPEN, outwards, random_market
+from tests.analysis.ticks.writers import calibrated, within, write_lobster
 
 
 def count_directly(messages, K, start=OPEN, end=math.inf, each_fill=False):

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analysis.calibration.options import Options
+from analysis.ticks.options import ReadingOptions
 from analysis.ticks.readers.discovery import TickData
 from obsim_core.orders import ASK, BID, MARKET
-from tests.analysis.calibration.writers import calibrated
+from tests.analysis.ticks.writers import calibrated
 
 DATA = Path(os.environ.get("OBSIM_TEST_DATA", ""))
 pytestmark = pytest.mark.skipif(
@@ -104,7 +104,7 @@ def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):
     for name, columns in tables.items():
         pd.DataFrame(dict(enumerate(columns))).to_csv(tmp_path / name, header=False, index=False)
 
-    [tape] = TickData([tmp_path], Options()).tapes()
+    [tape] = TickData([tmp_path], ReadingOptions()).tapes()
     is_matched, orders = ~np.isnan(tape.match_delays), tape.orders
     labelled = Counter(
         (round(time, 6), price // 10**5, size, side)

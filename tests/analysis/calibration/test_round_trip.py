@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import obsim
-from tests.analysis.calibration.markets import traced_market
-from tests.analysis.calibration.writers import calibrated, write_lobster
+from tests.analysis.ticks.markets import traced_market
+from tests.analysis.ticks.writers import calibrated, write_lobster
 
 EVENTS = 40_000
 RATES = "market_rate", "limit_rate", "cancel_rate"

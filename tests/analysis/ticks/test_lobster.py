@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 from obsim import InputError
-from tests.analysis.calibration.markets import OPEN
-from tests.analysis.calibration.writers import (
+from tests.analysis.ticks.markets import OPEN
+from tests.analysis.ticks.writers import (
     calibrated,
     edit_lines,
     lobster_rows,

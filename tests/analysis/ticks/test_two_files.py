@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from analysis.calibration.options import Options
+from analysis.ticks.options import ReadingOptions
 from analysis.ticks.readers.discovery import TickData
 from obsim import InputError
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
-from tests.analysis.calibration.markets import random_market
-from tests.analysis.calibration.writers import (
+from tests.analysis.ticks.markets import random_market
+from tests.analysis.ticks.writers import (
     calibrated,
     write_lobster,
     write_rows,
@@ -40,7 +40,7 @@ def files(folder, ticks=TICKS, trades=TRADES):
 
 
 def orders(paths, **options):
-    [tape] = TickData(paths, Options(**options)).tapes()
+    [tape] = TickData(paths, ReadingOptions(**options)).tapes()
     return list(zip(tape.orders.kind, tape.orders.side, tape.orders.size, strict=True))
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from analysis.ticks.text import table
 from obsim import InputError
-from tests.analysis.calibration.writers import (
+from tests.analysis.ticks.writers import (
     calibrated,
     edit_lines,
     mbo_records,

@@ -6,8 +6,8 @@ import pytest
 
 import obsim
 from obsim import InputError
-from tests.analysis.calibration.markets import random_market
-from tests.analysis.calibration.writers import (
+from tests.analysis.ticks.markets import random_market
+from tests.analysis.ticks.writers import (
     SNAPSHOT,
     calibrated,
     mbo_records,

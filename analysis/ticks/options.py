@@ -1,0 +1,28 @@
+"""The choices that bear on how files are read, checked before any is opened."""
+
+import zoneinfo
+from dataclasses import dataclass
+
+from obsim_core import values
+from obsim_core.errors import SettingError
+from obsim_core.parameters import Parameters, setting
+
+
+def _timezone(key: str, value: str) -> str:
+    try:
+        return zoneinfo.ZoneInfo(value).key
+    except (KeyError, OSError, TypeError, ValueError):
+        raise SettingError(key, value, "give a zone such as America/New_York.") from None
+
+
+def _names(_: str, value: object) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions(Parameters):
+    """See `obsim.calibrate` for the meaning of each."""
+
+    timezone: str | None = setting(values.optional(_timezone), None)
+    instrument: tuple[str, ...] = setting(_names, ())
+    match_window: float = setting(values.number(0, 3600), 3.0)
