@@ -10,7 +10,8 @@ import xarray as xr
 
 from analysis.calibration.instrument import Instrument
 from analysis.calibration.options import Options
-from analysis.ticks.readers.discovery import ANOTHER_INSTRUMENT, TickData
+from analysis.ticks.discovery import read_tapes
+from analysis.ticks.reading import ANOTHER_INSTRUMENT, Reading
 from obsim_core.errors import InputError
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".dbn", ".7z", ".zip", ".gz", ".zst", ".xlsx", ".parquet"}
@@ -20,10 +21,10 @@ def calibrate_files(
     paths: Sequence[Path], options: Options, unnamed: str = "data", only_one: bool = False
 ) -> dict[str, xr.Dataset]:
     """Files that do not say their instrument are taken as days of one, called `unnamed`."""
-    data = TickData(paths, options)
+    reading = Reading(options)
     instruments: dict[str, Instrument] = {}
     with tempfile.TemporaryDirectory(prefix="obsim-calibrate-") as scratch:
-        for tape in data.tapes():
+        for tape in read_tapes(paths, reading):
             name = tape.instrument or unnamed
             if name not in instruments:
                 instruments[name] = Instrument(name, options, Path(tempfile.mkdtemp(dir=scratch)))
@@ -35,11 +36,11 @@ def calibrate_files(
                 "--instrument, or give a folder as --out to calibrate each."
             )
         calibrated = {name: instruments[name].calibrate() for name in sorted(instruments)}
-    for label, reason in data.skipped.items():
+    for label, reason in reading.skipped.items():
         if PurePath(label).suffix.lower() in _DATA_SUFFIXES and reason != ANOTHER_INSTRUMENT:
             warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
     for name, statistics in calibrated.items():
-        notes = json.loads(statistics.attrs["notes"]) | {"files_passed_over": list(data.skipped)}
+        notes = json.loads(statistics.attrs["notes"]) | {"files_passed_over": list(reading.skipped)}
         statistics.attrs["notes"] = json.dumps(notes)
         for caution in notes["warnings"]:
             warnings.warn(f"{name}: {caution}", stacklevel=3)

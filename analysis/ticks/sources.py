@@ -10,13 +10,14 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple, cast
 
 import pyarrow as pa
 
 from obsim_core.errors import InputError
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+BLOCK_BYTES = 1 << 22  # how much of a file is held at a time
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -43,14 +44,11 @@ class SourceFile(NamedTuple):
                 raw.seek(0)
                 wrappers = [wrap for mark, wrap in _DECOMPRESSORS.items() if magic.startswith(mark)]
                 with wrappers[0](raw) if wrappers else contextlib.nullcontext(raw) as stream:
-                    yield stream
+                    yield cast(IO[bytes], stream)
         except (PermissionError, FileNotFoundError) as error:
             raise InputError(f"{self.label}: cannot be read: {error.strerror}.") from None
         except _DAMAGE as error:
             raise InputError(f"{self.label}: cut short or damaged ({error}).") from None
-
-    def error(self, line: int, cause: str, unit: str = "line") -> InputError:
-        return InputError(f"{self.label}, {unit} {line}: {cause}")
 
 
 def find_sources(paths: Iterable[Path]) -> list[SourceFile]:

@@ -5,11 +5,13 @@ Prices are integers, in billionths of the currency. Times are seconds after midn
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from obsim_core.arrays import Bools, Codes, Floats, Ints
 from obsim_core.kernel.compile import jit
 from obsim_core.orders import ASK
 
@@ -17,32 +19,34 @@ PRICE_SCALE = 10**9
 ABSENT = -1  # the rank of a quote that does not exist
 UNLIMITED = 2**31 - 1  # the levels of a file that shows the whole book
 
+Ranks: TypeAlias = NDArray[np.int32]  # places in a book's sorted prices
+
 
 class Orders(NamedTuple):
     """The table of events. A market order has a row per fill, on the side that it hits."""
 
-    time: Any
-    kind: Any
-    side: Any
-    price: Any
-    size: Any
-    changes_before: Any  # how many of the book's changes came before the order
+    time: Floats
+    kind: Codes
+    side: Codes
+    price: Ints
+    size: Ints
+    changes_before: Ints  # how many of the book's changes came before the order
 
 
 class BookChanges(NamedTuple):
     """Every change of a visible queue, and the quotes after it. A rank indexes `prices`."""
 
-    prices: Any
-    time: Any
-    side: Any
-    rank: Any
-    shares: Any  # added, or removed if negative
-    best: Any  # (side, change)
-    horizon: Any  # (side, change): the last price shown, if the file may hide more behind it
+    prices: Ints
+    time: Floats
+    side: Codes
+    rank: Ranks
+    shares: Ints  # added, or removed if negative
+    best: Ranks  # (side, change)
+    horizon: Ranks  # (side, change): the last price shown, if the file may hide more behind it
 
     @property
-    def is_two_sided(self) -> Any:
-        return (self.best != ABSENT).all(axis=0)
+    def is_two_sided(self) -> Bools:
+        return np.asarray((self.best != ABSENT).all(axis=0))
 
 
 @dataclass
@@ -58,21 +62,23 @@ class Tape:
     levels: int = UNLIMITED  # occupied prices that the file shows on a side
     stated_span: tuple[float, float] | None = None  # what the file's name claims
     pauses: list[tuple[float, float]] = field(default_factory=list)  # halts and call phases
-    match_delays: Any = None  # per trade: its time minus that of its book change; NaN if unmatched
+    match_delays: Floats | None = None  # a trade's time minus its book change's; NaN if unmatched
     cautions: list[str] = field(default_factory=list)
 
 
 def build_book(
-    time: Any, side: Any, price: Any, shares: Any, levels: int = UNLIMITED
+    time: Floats, side: Codes, price: Ints, shares: Ints, levels: int = UNLIMITED
 ) -> BookChanges:
-    rank, prices = pd.factorize(price, sort=True)
-    rank = rank.astype(np.int32)
+    places, prices = pd.factorize(price, sort=True)
+    rank = places.astype(np.int32)
     best, horizon = _replay_quotes(side, rank, shares, len(prices), levels)
     return BookChanges(prices, time, side, rank, shares, best, horizon)
 
 
 @jit
-def _replay_quotes(sides: Any, ranks: Any, shares: Any, prices: int, levels: int) -> Any:
+def _replay_quotes(
+    sides: Codes, ranks: Ranks, shares: Ints, prices: int, levels: int
+) -> tuple[Ranks, Ranks]:
     queues, occupied = np.zeros((2, prices), np.int64), np.zeros(2, np.int64)
     lowest, highest = np.zeros(2, np.int64), np.zeros(2, np.int64)
     best, horizon = np.empty((2, len(ranks)), np.int32), np.empty((2, len(ranks)), np.int32)

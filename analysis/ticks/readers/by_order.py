@@ -7,14 +7,15 @@ moves the price, both.
 """
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.ticks.readers import records
+from analysis.ticks.tables.cells import Column
+from analysis.ticks.tables.table import Rows
 from analysis.ticks.tape import BookChanges, Orders, build_book
-from analysis.ticks.text.table import Rows
+from obsim_core.arrays import Floats, Ints
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.orders import CANCEL, LIMIT, MARKET
 
@@ -34,6 +35,7 @@ _IS_FLOW = -1  # in place of a tally
 # The fields of an order. Its filled shares await their cancel or modify.
 _SIDE, _PRICE, _SIZE, _FILLED_SHARES = range(4)
 _COLUMNS = ("action", "side", "price", "size", "flags", "order_id")
+_Log = tuple[Ints, Ints, Ints]  # a row per order, a row per change, and how many each has so far
 
 
 class OrderReplay:
@@ -42,7 +44,7 @@ class OrderReplay:
     def __init__(self) -> None:
         self._resting: Rows = {name: np.zeros(0, np.int8) for name in _COLUMNS}
 
-    def replay(self, rows: Rows, time: Any, counts: Counter[str]) -> tuple[Orders, BookChanges]:
+    def replay(self, rows: Rows, time: Floats, counts: Counter[str]) -> tuple[Orders, BookChanges]:
         time = np.append(np.full(len(self._resting["size"]), -np.inf), time)
         *columns, ids = (np.concatenate([self._resting[name], rows[name]]) for name in _COLUMNS)
         slots, ids = pd.factorize(ids)
@@ -69,7 +71,9 @@ class OrderReplay:
 
 
 @jit
-def _replay(columns: Any, slots: Any, orders: int, carried: int) -> Any:
+def _replay(
+    columns: tuple[Column, ...], slots: Ints, orders: int, carried: int
+) -> tuple[Ints, Ints, Ints, Ints]:
     """The first `carried` rows restore the orders of the day before."""
     actions, sides, prices, sizes, flags = columns
     rows = len(slots)
@@ -106,7 +110,9 @@ def _replay(columns: Any, slots: Any, orders: int, carried: int) -> Any:
 
 
 @inline
-def _fill(log: Any, row: int, order: Any, side: int, price: int, size: int, aggressor: int) -> int:
+def _fill(
+    log: _Log, row: int, order: Ints, side: int, price: int, size: int, aggressor: int
+) -> int:
     if side == aggressor and side != records.NO_SIDE:  # a resting order moved across the spread
         return _OWN_FILLS
     if order[_SIZE] == 0 and order[_FILLED_SHARES] == 0:
@@ -118,7 +124,7 @@ def _fill(log: Any, row: int, order: Any, side: int, price: int, size: int, aggr
 
 
 @inline
-def _cancel(log: Any, row: int, order: Any, size: int, is_flow: bool) -> int:
+def _cancel(log: _Log, row: int, order: Ints, size: int, is_flow: bool) -> int:
     if order[_SIZE] == 0 and order[_FILLED_SHARES] == 0:
         return _UNKNOWN
     filled = min(size, order[_FILLED_SHARES])
@@ -131,7 +137,9 @@ def _cancel(log: Any, row: int, order: Any, size: int, is_flow: bool) -> int:
 
 
 @inline
-def _place(log: Any, row: int, order: Any, side: int, price: int, size: int, is_flow: bool) -> int:
+def _place(
+    log: _Log, row: int, order: Ints, side: int, price: int, size: int, is_flow: bool
+) -> int:
     """An add or a modify: the order now has this price and size."""
     stays = order[_SIDE] == side and order[_PRICE] == price
     kept = min(order[_SIZE], size) if stays else 0
@@ -150,13 +158,13 @@ def _place(log: Any, row: int, order: Any, side: int, price: int, size: int, is_
 
 
 @inline
-def _shrink(log: Any, row: int, order: Any, shares: int) -> None:
+def _shrink(log: _Log, row: int, order: Ints, shares: int) -> None:
     _log_change(log, row, order[_SIDE], order[_PRICE], -shares)
     order[_SIZE] -= shares
 
 
 @inline
-def _log_order(log: Any, row: int, kind: int, side: int, price: int, size: int) -> None:
+def _log_order(log: _Log, row: int, kind: int, side: int, price: int, size: int) -> None:
     flow, _, lengths = log
     entry = flow[lengths[0]]
     entry[0], entry[1], entry[2] = row, kind, side
@@ -165,7 +173,7 @@ def _log_order(log: Any, row: int, kind: int, side: int, price: int, size: int) 
 
 
 @inline
-def _log_change(log: Any, row: int, side: int, price: int, shares: int) -> None:
+def _log_change(log: _Log, row: int, side: int, price: int, shares: int) -> None:
     _, changes, lengths = log
     if shares:
         entry = changes[lengths[1]]

@@ -11,8 +11,8 @@ import numpy as np
 
 from analysis.ticks.readers import records
 from analysis.ticks.readers.snapshots import SnapshotDiffer
+from analysis.ticks.tables.table import Rows
 from analysis.ticks.tape import BookChanges, Orders, build_book
-from analysis.ticks.text.table import Rows
 from obsim_core.kernel.compile import jit
 from obsim_core.orders import ASK, CANCEL, LIMIT, MARKET
 

@@ -2,25 +2,31 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.ticks.days import DAY, date_of, on_clock_of
-from analysis.ticks.options import ReadingOptions
 from analysis.ticks.readers import records
 from analysis.ticks.readers.by_order import OrderReplay
 from analysis.ticks.readers.by_price import replay_levels
+from analysis.ticks.readers.dbn import DbnLayout
 from analysis.ticks.readers.records import Symbols
 from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot
-from analysis.ticks.sources import SourceFile
+from analysis.ticks.reading import Reading, listing
+from analysis.ticks.tables.table import Rows, Table, join_rows, split_by_day
 from analysis.ticks.tape import UNLIMITED, BookChanges, Tape
-from analysis.ticks.text.table import Rows, TextTable
+from obsim_core.arrays import Floats
 from obsim_core.errors import InputError
 from obsim_core.orders import ASK, BID
 from obsim_core.statistics.counting import tally
 
-_LISTED = 40
+
+def read(files: list[Table], reading: Reading) -> Iterator[Tape]:
+    for table in files:
+        file = DatabentoFile(table, reading)
+        yield from file.tapes()
+        reading.offer(file.choices(), (name for book in file.books for name in book.spellings))
 
 
 class BookKey(NamedTuple):
@@ -38,10 +44,9 @@ class BookKey(NamedTuple):
 
 
 class DatabentoFile:
-    def __init__(self, file: TextTable | SourceFile, options: ReadingOptions) -> None:
-        self.file, self.options = file, options
-        self.source = file if isinstance(file, SourceFile) else file.layout.source
-        self.unit = "record" if isinstance(file, SourceFile) else "line"
+    def __init__(self, file: Table, reading: Reading) -> None:
+        self.file, self.source = file, file.source
+        self.reading, self.options = reading, reading.options
         self.counts: Counter[str] = Counter()
         self.books: dict[BookKey, str | None] = {}  # all met so far, with the name of those chosen
         self.replays: dict[BookKey, OrderReplay] = {}
@@ -57,7 +62,7 @@ class DatabentoFile:
             stamped = np.where(
                 timed, on_clock_of(self.options.timezone, rows["ts_recv"]) // DAY, days.get(key, 0)
             )
-            for day, part in records.split_by_day(rows, stamped.clip(days.get(key, 0))):
+            for day, part in split_by_day(rows, stamped.clip(days.get(key, 0))):
                 for ended in [other for other in days if days[other] < day]:
                     yield self._tape(ended, pending.pop(ended), days.pop(ended))
                 pending.setdefault(key, []).append(part)
@@ -82,9 +87,9 @@ class DatabentoFile:
         ]
 
     def _blocks(self) -> Iterator[tuple[Rows, Symbols]]:
-        if isinstance(self.file, SourceFile):
-            return records.dbn_records(self.file)
-        return records.csv_records(self.file, self.counts)
+        if isinstance(self.file.layout, DbnLayout):
+            return self.file.layout.records()
+        return records.table_records(self.file, self.counts)
 
     def _chosen_rows(self) -> Iterator[tuple[BookKey, Rows]]:
         latest: dict[BookKey, int] = {}
@@ -144,11 +149,11 @@ class DatabentoFile:
             (rests & (rows["side"] == records.NO_SIDE), "a resting order has no side."),
         ):
             if bad.any():
-                raise self.source.error(rows["line"][bad.argmax()], cause, self.unit)
+                raise self.file.layout.error(rows["line"][bad.argmax()], cause)
         return int(reached[-1])
 
     def _tape(self, key: BookKey, blocks: list[Rows], day: int) -> Tape:
-        rows = {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}
+        rows = join_rows(blocks)
         counts, self.counts = self.counts, Counter()
         timed = rows["flags"] & records.SNAPSHOT == 0
         stamped = np.where(
@@ -165,13 +170,11 @@ class DatabentoFile:
             try:
                 orders, book = replay_levels(rows, time, counts)
             except BadSnapshot as bad:
-                raise self.source.error(rows["line"][bad.row], DISORDER, self.unit) from None
+                raise self.file.layout.error(rows["line"][bad.row], DISORDER) from None
         cautions = []
         if (doubtful := rows["flags"] & records.MAYBE_BAD_BOOK > 0).any():
             cause = "the vendor flags a gap in the feed, so the book may be wrong from here on."
-            cautions.append(
-                str(self.source.error(rows["line"][doubtful.argmax()], cause, self.unit))
-            )
+            cautions.append(str(self.file.layout.error(rows["line"][doubtful.argmax()], cause)))
         return Tape(
             self.books[key],
             date_of(day).isoformat(),
@@ -187,12 +190,7 @@ class DatabentoFile:
         )
 
 
-def listing(names: list[str]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
-
-
-def _call_phases(rows: Rows, time: Any, book: BookChanges) -> list[tuple[float, float]]:
+def _call_phases(rows: Rows, time: Floats, book: BookChanges) -> list[tuple[float, float]]:
     """Orders gather without trading from the last trade before an auction to the auction itself.
 
     An auction is a trade with no aggressor in a crossed book. A day that ends with a lasting

@@ -1,14 +1,18 @@
 """LOBSTER's message and order book files. Book row `n` is the state after message `n`."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.ticks.readers.lobster_columns import BOOK, MESSAGES
 from analysis.ticks.readers.names import read_name
+from analysis.ticks.readers.pairs import chosen_pairs, find_pairs
 from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot, Changes, SnapshotDiffer
+from analysis.ticks.reading import Reading
+from analysis.ticks.tables.table import Rows, Table, require_rows, require_time_order
 from analysis.ticks.tape import PRICE_SCALE, Orders, Tape, build_book
-from analysis.ticks.text.table import Rows, TextTable, require_rows, require_time_order
+from obsim_core.arrays import Codes, Floats, Ints
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 
 _PRICE_UNIT = PRICE_SCALE // 10_000
@@ -18,7 +22,12 @@ _KIND_OF_TYPE = np.array([-1, LIMIT, CANCEL, CANCEL, MARKET], np.int8)
 _HALTS, _RESUMES = -1, 1  # the price field of a halt message
 
 
-def read_lobster(message_file: TextTable, book_file: TextTable) -> Tape:
+def read(files: list[Table], reading: Reading) -> Iterator[Tape]:
+    for pair in chosen_pairs(find_pairs(files, MESSAGES, BOOK, reading), reading):
+        yield _read_day(*pair)
+
+
+def _read_day(message_file: Table, book_file: Table) -> Tape:
     counts: Counter[str] = Counter()
     messages = _read_messages(message_file, counts)
     time, types = messages["time"], messages["type"]
@@ -48,12 +57,12 @@ def read_lobster(message_file: TextTable, book_file: TextTable) -> Tape:
     counts["hidden executions"] += int((types == _HIDDEN).sum())
     counts["auction trades"] += int((types == _CROSS).sum())
     counts["halt messages"] += int((types == _HALT).sum())
-    named = read_name(message_file.layout.source.name)
+    named = read_name(message_file.source.name)
     return Tape(
         named.instrument,
         named.date,
         "LOBSTER",
-        [message_file.layout.source.label, book_file.layout.source.label],
+        [message_file.source.label, book_file.source.label],
         orders,
         book,
         (time[0], time[-1]),
@@ -65,7 +74,7 @@ def read_lobster(message_file: TextTable, book_file: TextTable) -> Tape:
     )
 
 
-def _read_messages(file: TextTable, counts: Counter[str]) -> Rows:
+def _read_messages(file: Table, counts: Counter[str]) -> Rows:
     rows, layout = file.read(counts), file.layout
     types, price = rows["type"], rows["price"]
     require_rows(layout, rows, (types >= 1) & (types <= _HALT), "type", "is not one of 1 to 7.")
@@ -81,38 +90,36 @@ def _read_messages(file: TextTable, counts: Counter[str]) -> Rows:
     return rows
 
 
-def _read_book(file: TextTable, levels: int, counts: Counter[str]) -> tuple[Changes, Any]:
+def _read_book(file: Table, levels: int, counts: Counter[str]) -> tuple[Changes, Ints]:
     differ, lines = SnapshotDiffer(levels), []
     for block in file.blocks(counts):
         snapshots = np.stack([block[name] for name in file.columns]).reshape(levels, 2, 2, -1)
         try:
             differ.add(snapshots)
         except BadSnapshot as bad:
-            raise file.layout.source.error(block["line"][bad.row], DISORDER) from None
+            raise file.layout.error(block["line"][bad.row], DISORDER) from None
         lines.append(block["line"])
     changes, book_lines = differ.changes(), np.concatenate(lines)
     if (dummy := abs(changes.price) >= _DUMMY_PRICE).any():
         line = book_lines[changes.row[dummy.argmax()]]
-        raise file.layout.source.error(line, "a dummy price has a size other than 0.")
+        raise file.layout.error(line, "a dummy price has a size other than 0.")
     return changes, book_lines
 
 
-def _require_same_length(
-    one: TextTable, one_lines: Any, other: TextTable, other_lines: Any
-) -> None:
+def _require_same_length(one: Table, one_lines: Ints, other: Table, other_lines: Ints) -> None:
     if len(one_lines) > len(other_lines):
         one, one_lines, other, other_lines = other, other_lines, one, one_lines
     if len(one_lines) < len(other_lines):
-        raise one.layout.source.error(
+        raise one.layout.error(
             one_lines[-1],
             f"the file ends after {len(one_lines):,} rows, but its pair "
-            f"{other.layout.source.label} has {len(other_lines):,}. "
+            f"{other.source.label} has {len(other_lines):,}. "
             "It is cut short, or the two do not belong together.",
         )
 
 
 def _check_agreement(
-    message_file: TextTable, messages: Rows, sides: Any, book_file: TextTable, changes: Changes
+    message_file: Table, messages: Rows, sides: Codes, book_file: Table, changes: Changes
 ) -> list[str]:
     """A book row that changes should show its own message."""
     row = changes.row
@@ -126,9 +133,9 @@ def _check_agreement(
     unexplained[row[explains & (changes.shares == signed_sizes[row])]] = False
     if not (count := int(unexplained.sum())):
         return []
-    problem = message_file.layout.source.error(
+    problem = message_file.layout.error(
         messages["line"][unexplained.argmax()],
-        f"the same row of {book_file.layout.source.label} does not show this message. That is so "
+        f"the same row of {book_file.source.label} does not show this message. That is so "
         f"for {count:,} of the {changed:,} rows that change the book. Check that the two files "
         "belong together, row for row.",
     )
@@ -137,7 +144,7 @@ def _check_agreement(
     return [str(problem)]
 
 
-def _halts(times: Any, states: Any) -> list[tuple[float, float]]:
+def _halts(times: Floats, states: Ints) -> list[tuple[float, float]]:
     halts = []
     began = -np.inf if len(states) and states[0] != _HALTS else None  # the file opens in a halt
     for time, state in zip(times, states, strict=True):

@@ -1,9 +1,10 @@
 """Turns successive pictures of the top of a book into the changes between them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from obsim_core.arrays import Bools, Codes, Ints
 from obsim_core.kernel.compile import jit
 from obsim_core.orders import ASK
 
@@ -11,11 +12,11 @@ DISORDER = "the book's prices are not in order from the best quote outwards, or 
 
 
 class Changes(NamedTuple):
-    row: Any
-    side: Any
-    price: Any
-    shares: Any
-    scrolled: Any  # the price came into view or left it, which no order at that price caused
+    row: Ints
+    side: Codes
+    price: Ints
+    shares: Ints
+    scrolled: Bools  # the price came into view or left it, which no order at that price caused
 
 
 class BadSnapshot(Exception):
@@ -31,7 +32,7 @@ class SnapshotDiffer:
         self._blocks: list[Changes] = []
         self.rows = 0
 
-    def add(self, snapshots: Any) -> None:
+    def add(self, snapshots: Ints) -> None:
         found, bad_row = _diff(snapshots, self._last)
         if bad_row >= 0:
             raise BadSnapshot(bad_row)
@@ -48,7 +49,7 @@ class SnapshotDiffer:
 
 
 @jit
-def _diff(snapshots: Any, last: Any) -> Any:
+def _diff(snapshots: Ints, last: Ints) -> tuple[Ints, int]:
     levels, rows = snapshots.shape[0], snapshots.shape[3]
     found, count = np.empty((2 * rows + 4 * levels, 5), np.int64), 0
     beyond = np.iinfo(np.int64).max

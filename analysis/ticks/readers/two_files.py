@@ -5,21 +5,71 @@ and otherwise a cancellation. A price that only changes its level number is no e
 """
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from analysis.ticks.readers.names import read_name
+from analysis.ticks.readers.numbered_levels import queue_changes
+from analysis.ticks.readers.pairs import chosen_pairs, find_pairs
+from analysis.ticks.reading import Reading
+from analysis.ticks.tables import cells
+from analysis.ticks.tables.headers import (
+    SIZE,
+    TIME,
+    Wanted,
+    columns_by_name,
+    columns_by_place,
+    named,
+)
+from analysis.ticks.tables.table import Layout, Rows, Table, require_rows, require_time_order
 from analysis.ticks.tape import ABSENT, PRICE_SCALE, Orders, Tape, build_book
-from analysis.ticks.text.table import Rows, TextTable, require_rows, require_time_order
+from obsim_core.arrays import Bools, Floats, Ints
 from obsim_core.kernel.compile import jit
-from obsim_core.orders import ASK, CANCEL, LIMIT, MARKET, MAX_K
+from obsim_core.orders import CANCEL, LIMIT, MARKET, MAX_K
 
 _MAX_PRICE = 9e6  # in billionths, larger prices are not exact
+TICKS, TRADES = "tick file", "trades file"
+_TICK: Wanted = {
+    "time": (TIME, cells.TIME_OF_DAY),
+    "side": ("side", cells.coded(cells.SIDE_WORDS, "is not A or B")),
+    "level": ("level", cells.WHOLE),
+    "price": ("price", cells.OPTIONAL_NUMBER),
+    "quantity": (SIZE, cells.WHOLE),
+}
+_TRADE: Wanted = {
+    "time": (TIME, cells.TIME_OF_DAY),
+    "price": ("last|lastprice|price", cells.NUMBER),
+    "quantity": (f"(last)?({SIZE})", cells.WHOLE),
+}
 
 
-def read_two_files(tick_file: TextTable, trade_file: TextTable, match_window: float) -> Tape:
+def by_header(layout: Layout) -> Table | None:
+    if columns := columns_by_name(layout, _TICK):
+        return Table(TICKS, layout, columns)
+    columns = columns_by_name(layout, _TRADE)
+    # A time, a price and a size are also part of the wider tables.
+    is_no_other = layout.width <= 4 or named(layout, "last|lastprice")
+    return Table(TRADES, layout, columns) if columns and is_no_other else None
+
+
+def by_place(layout: Layout, places: range) -> Table | None:
+    if len(places) == 5 and any(
+        row[places[1]].upper() in cells.SIDE_WORDS for row in layout.sample
+    ):
+        return Table(TICKS, layout, columns_by_place(layout, _TICK, places))
+    if len(places) == 3:
+        return Table(TRADES, layout, columns_by_place(layout, _TRADE, places))
+    return None
+
+
+def read(files: list[Table], reading: Reading) -> Iterator[Tape]:
+    for pair in chosen_pairs(find_pairs(files, TICKS, TRADES, reading), reading):
+        yield _read_day(*pair, reading.options.match_window)
+
+
+def _read_day(tick_file: Table, trade_file: Table, match_window: float) -> Tape:
     counts: Counter[str] = Counter()
     ticks, trades = _read(tick_file, counts), _read(trade_file, counts)
     in_range = (ticks["level"] >= 1) & (ticks["level"] <= MAX_K)
@@ -27,7 +77,7 @@ def read_two_files(tick_file: TextTable, trade_file: TextTable, match_window: fl
     levels = int(ticks["level"].max())
     ranks, prices = pd.factorize(ticks["price"], sort=True)
     opening = ticks["side"][(ticks["time"] == ticks["time"][0]) & (ticks["level"] == 1)]
-    row, rank, shares, is_order = _variations(
+    row, rank, shares, is_order = queue_changes(
         ticks["time"],
         ticks["side"],
         ticks["level"] - 1,
@@ -53,23 +103,23 @@ def read_two_files(tick_file: TextTable, trade_file: TextTable, match_window: fl
     )
     counts["trades that match a change of the book"] += int(np.isfinite(delays).sum())
     counts["trades that match no change of the book"] += int(np.isnan(delays).sum())
-    named = read_name(tick_file.layout.source.name)
+    name = read_name(tick_file.source.name)
     return Tape(
-        named.instrument,
-        named.date,
+        name.instrument,
+        name.date,
         "ticks and trades",
-        [tick_file.layout.source.label, trade_file.layout.source.label],
+        [tick_file.source.label, trade_file.source.label],
         orders,
         book,
         (ticks["time"][0], ticks["time"][-1]),
         counts,
         levels,
-        stated_span=named.span,
+        stated_span=name.span,
         match_delays=delays,
     )
 
 
-def _read(file: TextTable, counts: Counter[str]) -> Rows:
+def _read(file: Table, counts: Counter[str]) -> Rows:
     rows = file.read(counts)
     require_time_order(file.layout, rows)
     require_rows(file.layout, rows, rows["quantity"] >= 0, "quantity", "is negative.")
@@ -78,7 +128,7 @@ def _read(file: TextTable, counts: Counter[str]) -> Rows:
     return rows | {"price": np.rint(rows["price"] * PRICE_SCALE).astype(np.int64)}
 
 
-def _label_market_orders(orders: Orders, at_best: Any, trades: Rows, window: float) -> Any:
+def _label_market_orders(orders: Orders, at_best: Bools, trades: Rows, window: float) -> Floats:
     """Relabel the cancellations that a trade matches, and return each trade's delay."""
     likely = np.flatnonzero((orders.kind == CANCEL) & at_best)
     match = _match(
@@ -95,7 +145,9 @@ def _label_market_orders(orders: Orders, at_best: Any, trades: Rows, window: flo
 
 
 @jit
-def _match(falls: Any, trades: Any, window: float) -> Any:
+def _match(
+    falls: tuple[Floats, Ints, Ints], trades: tuple[Floats, Ints, Ints], window: float
+) -> Ints:
     """For each trade, the first unmatched fall within the window with its price and size."""
     (times, prices, sizes), (trade_times, trade_prices, trade_sizes) = falls, trades
     match, taken = np.full(len(trade_times), ABSENT), np.zeros(len(times), np.bool_)
@@ -110,50 +162,3 @@ def _match(falls: Any, trades: Any, window: float) -> Any:
                 match[trade], taken[i] = i, True
                 break
     return match
-
-
-@jit
-def _variations(
-    times: Any, sides: Any, levels: Any, ranks: Any, sizes: Any, shape: Any, opens_whole: bool
-) -> Any:
-    """A row per change of a queue: the file's row, the price's rank, shares, and if it is an order.
-
-    A renumbering takes several rows, so a price has left the book only if no level holds it after
-    the last row of a timestamp. Unless the file `opens_whole`, a level's first row is no order.
-    """
-    depth, prices = shape
-    slots, written = np.full((2, depth), ABSENT), np.zeros((2, depth), np.bool_)
-    queues, holders = np.zeros((2, prices), np.int64), np.zeros((2, prices), np.int64)
-    last_displaced, displaced = np.zeros((2, prices), np.int64), np.empty(len(times), np.int64)
-    found, count = np.empty((2 * len(times), 4), np.int64), 0
-    start = 0
-    while start < len(times):
-        horizons, end = (slots[0, -1], slots[1, -1]), start
-        while end < len(times) and times[end] == times[start]:
-            side, old = sides[end], slots[sides[end], levels[end]]
-            displaced[end], slots[side, levels[end]] = old, ranks[end]
-            if old != ABSENT:
-                holders[side, old] -= 1
-                last_displaced[side, old] = end
-            if ranks[end] != ABSENT:
-                holders[side, ranks[end]] += 1
-            end += 1
-        for row in range(start, end):
-            side, old, new = sides[row], displaced[row], ranks[row]
-            outwards = 1 if side == ASK else -1
-            is_gone = old != ABSENT and holders[side, old] == 0 and last_displaced[side, old] == row
-            if is_gone and queues[side, old]:
-                scrolled = slots[side, -1] != ABSENT and outwards * (old - slots[side, -1]) > 0
-                found[count, 0], found[count, 1] = row, old
-                found[count, 2], found[count, 3] = -queues[side, old], start > 0 and not scrolled
-                queues[side, old], count = 0, count + 1
-            if new != ABSENT and sizes[row] != queues[side, new]:
-                scrolled = horizons[side] != ABSENT and outwards * (new - horizons[side]) > 0
-                is_new = not scrolled and (opens_whole or written[side, levels[row]])
-                found[count, 0], found[count, 1] = row, new
-                found[count, 2] = sizes[row] - queues[side, new]
-                found[count, 3] = start > 0 and (queues[side, new] > 0 or is_new)
-                queues[side, new], count = sizes[row], count + 1
-            written[side, levels[row]] = True
-        start = end
-    return found[:count]

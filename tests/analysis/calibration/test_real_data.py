@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from analysis.ticks.discovery import read_tapes
 from analysis.ticks.options import ReadingOptions
-from analysis.ticks.readers.discovery import TickData
+from analysis.ticks.reading import Reading
 from obsim_core.orders import ASK, BID, MARKET
 from tests.analysis.ticks.writers import calibrated
 
@@ -104,7 +105,7 @@ def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):
     for name, columns in tables.items():
         pd.DataFrame(dict(enumerate(columns))).to_csv(tmp_path / name, header=False, index=False)
 
-    [tape] = TickData([tmp_path], ReadingOptions()).tapes()
+    [tape] = read_tapes([tmp_path], Reading(ReadingOptions()))
     is_matched, orders = ~np.isnan(tape.match_delays), tape.orders
     labelled = Counter(
         (round(time, 6), price // 10**5, size, side)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from analysis.ticks.text import table
+from analysis.ticks.tables import text as text_tables
 from obsim import InputError
 from tests.analysis.ticks.writers import (
     calibrated,
@@ -150,7 +150,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(market, tmp_path, row, cau
 
 @pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
 def test_the_size_of_a_block_changes_nothing(market, plain, tmp_path, monkeypatch, write):
-    monkeypatch.setattr(table, "BLOCK_BYTES", 5000)
+    monkeypatch.setattr(text_tables, "BLOCK_BYTES", 5000)
     files = write(tmp_path, market)
     files[0].write_bytes(with_blank_rows(files[0].read_text()).replace("\n", "\r\n").encode())
     assert calibrated(files).model == plain.model

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from analysis.ticks.discovery import read_tapes
 from analysis.ticks.options import ReadingOptions
-from analysis.ticks.readers.discovery import TickData
+from analysis.ticks.reading import Reading
 from obsim import InputError
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 from tests.analysis.ticks.markets import random_market
@@ -40,7 +41,7 @@ def files(folder, ticks=TICKS, trades=TRADES):
 
 
 def orders(paths, **options):
-    [tape] = TickData(paths, ReadingOptions(**options)).tapes()
+    [tape] = read_tapes(paths, Reading(ReadingOptions(**options)))
     return list(zip(tape.orders.kind, tape.orders.side, tape.orders.size, strict=True))
 
 

@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
+
+from obsim_core.arrays import Codes, Floats, Ints
+from obsim_core.orders import ASK, BID
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CLOCK = (
@@ -16,6 +20,10 @@ _CLOCK = (
 _ISO = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d(:?\d\d)?)?$"
 _MAX_SECONDS = 10**7  # room for a long simulated trace; milliseconds and epochs are beyond it
 _SPACES = "'\u2019 \xa0\u202f"
+SIDE_WORDS = {"A": ASK, "ASK": ASK, "S": ASK, "SELL": ASK, "B": BID, "BID": BID, "BUY": BID}
+
+Cells: TypeAlias = pa.ChunkedArray
+Column: TypeAlias = NDArray[Any]  # its cell type says of what
 
 
 class BadCell(Exception):
@@ -24,22 +32,22 @@ class BadCell(Exception):
 
 
 class CellType(NamedTuple):
-    convert: Callable[[Any, str | None], Any]  # from the cells and the file's decimal mark
+    convert: Callable[[Cells, str | None], Column]  # from the cells and the file's decimal mark
     plain: re.Pattern[str] | None = None  # cells like this are parsed straight to `arrow_type`
-    arrow_type: Any = None
+    arrow_type: pa.DataType = None
 
 
-def _require(good: Any, cause: str) -> None:
+def _require(good: ArrayLike, cause: str) -> None:
     good = np.asarray(good)
     if not good.all():
         raise BadCell(int(good.argmin()), cause)
 
 
-def _matches(cells: Any, pattern: str) -> Any:
+def _matches(cells: Cells, pattern: str) -> Cells:
     return pc.match_substring_regex(cells, pattern)
 
 
-def _plain_digits(cells: Any, mark: str | None) -> Any:
+def _plain_digits(cells: Cells, mark: str | None) -> Cells:
     """Numbers without grouping, and with a point as their decimal mark."""
     if mark is None:
         _require(
@@ -56,30 +64,30 @@ def _plain_digits(cells: Any, mark: str | None) -> Any:
     return cells if mark == "." else pc.replace_substring(cells, ",", ".")
 
 
-def _optional_number(cells: Any, mark: str | None) -> Any:
+def _optional_number(cells: Cells, mark: str | None) -> Floats:
     if pa.types.is_string(cells.type):
         cells = _plain_digits(cells, mark)
         absent = _matches(cells, "(?i)^(|nan|na|null)$")
         _require(pc.or_(absent, _matches(cells, _NUMBER)), "is not a number")
         cells = pc.cast(pc.if_else(absent, None, cells), pa.float64())
-    return cells.to_numpy()
+    return np.asarray(cells)
 
 
-def _number(cells: Any, mark: str | None) -> Any:
+def _number(cells: Cells, mark: str | None) -> Floats:
     numbers = _optional_number(cells, mark)
     _require(np.isfinite(numbers), "is not a number")
     return numbers
 
 
-def _whole(cells: Any, mark: str | None) -> Any:
+def _whole(cells: Cells, mark: str | None) -> Ints:
     if pa.types.is_integer(cells.type) and not cells.null_count:
-        return cells.to_numpy()
+        return np.asarray(cells)
     numbers = _number(cells, mark)
     _require((numbers == np.rint(numbers)) & (abs(numbers) < 2**53), "is not a whole number")
     return numbers.astype(np.int64)
 
 
-def _identifier(cells: Any, mark: str | None) -> Any:
+def _identifier(cells: Cells, mark: str | None) -> Ints:
     """All 64 bits, which would not survive a float."""
     if pa.types.is_string(cells.type):
         cells = pc.replace_substring_regex(_plain_digits(cells, mark), r"\.0*$", "")
@@ -91,10 +99,10 @@ def _identifier(cells: Any, mark: str | None) -> Any:
         )
         cells = _cast(cells, pa.uint64(), "is too large")
     _require(pc.is_valid(cells), "is not a number")
-    return cells.to_numpy().view(np.int64)
+    return np.asarray(cells).view(np.int64)
 
 
-def _cast(cells: Any, arrow_type: Any, cause: str) -> Any:
+def _cast(cells: Cells, arrow_type: pa.DataType, cause: str) -> Cells:
     try:
         return pc.cast(cells, arrow_type)
     except pa.ArrowInvalid:
@@ -108,7 +116,7 @@ def _cast(cells: Any, arrow_type: Any, cause: str) -> Any:
         raise BadCell(half + bad.row, cause) from None
 
 
-def _time_of_day(cells: Any, mark: str | None) -> Any:
+def _time_of_day(cells: Cells, mark: str | None) -> Floats:
     if pa.types.is_string(cells.type) and ":" in cells[0].as_py():
         seconds = _clock_seconds(cells)
     else:
@@ -120,7 +128,7 @@ def _time_of_day(cells: Any, mark: str | None) -> Any:
     return np.rint(seconds * 1e9) / 1e9  # so that both spellings give the same float
 
 
-def _clock_seconds(cells: Any) -> Any:
+def _clock_seconds(cells: Cells) -> Floats:
     parts = pc.extract_regex(cells, _CLOCK)
     _require(pc.is_valid(parts), "is not a clock time with hours, minutes and seconds")
     date, hour, minute, second, half = parts.flatten()
@@ -131,10 +139,10 @@ def _clock_seconds(cells: Any) -> Any:
     )
     afternoon = np.asarray(_matches(half, "(?i)pm"))
     hour = np.where(np.asarray(pc.equal(half, "")), hour, hour % 12 + 12 * afternoon)
-    return 3600 * hour + 60 * minute + second
+    return np.asarray(3600 * hour + 60 * minute + second)
 
 
-def _timestamp(cells: Any, mark: str | None) -> Any:
+def _timestamp(cells: Cells, mark: str | None) -> Ints:
     """Nanoseconds since 1970, UTC."""
     if not pa.types.is_string(cells.type) or ":" not in cells[0].as_py():
         stamps = _identifier(cells, mark)
@@ -148,17 +156,17 @@ def _timestamp(cells: Any, mark: str | None) -> Any:
         _require(_matches(cells, _ISO), cause)
         zoned = pc.replace_substring_regex(cells, r"(:\d\d:\d\d(\.\d+)?)$", r"\1Z")
         stamps = _cast(zoned, pa.timestamp("ns", "UTC"), cause)
-    return pc.cast(stamps, pa.int64()).to_numpy()
+    return np.asarray(pc.cast(stamps, pa.int64()))
 
 
 def coded(codes: Mapping[str, int], cause: str) -> CellType:
     """Cells that are one of a few words, in any case."""
     words, numbers = pa.array(list(codes)), np.array(list(codes.values()), np.int8)
 
-    def convert(cells: Any, _: str | None) -> Any:
+    def convert(cells: Cells, _: str | None) -> Codes:
         positions = pc.index_in(pc.utf8_upper(cells), words)
         _require(pc.is_valid(positions), cause)
-        return numbers[positions.to_numpy()]
+        return np.asarray(numbers[positions.to_numpy()])
 
     return CellType(convert)
 

@@ -1,50 +1,17 @@
 """What the start of a text file says about the rest: encoding, delimiter, header, decimal mark."""
 
-import csv
 import re
 from collections import Counter
-from typing import NamedTuple
 
 from analysis.ticks.sources import SourceFile
+from analysis.ticks.tables.headers import plain_name
+from analysis.ticks.tables.text import TextLayout, filled_width, split_line
 from obsim_core.text import detect_encoding
 
 HEAD_BYTES = 1 << 17
 _SAMPLE_LINES = 60
 _DELIMITERS = ",;\t| "
 _STARTS_AS_NUMBER = re.compile(r"[-+\u2212']?[.,]?\d[\d.,:+\-/ TZEeAPM'\u2019\xa0\u202f]*")
-
-
-class TextLayout(NamedTuple):
-    source: SourceFile
-    encoding: str
-    delimiter: str
-    decimal_mark: str | None  # None if no number in the sample settles it
-    first_line: int  # of the data, counted from 1
-    header: list[str]  # in the form of `plain_name`; empty if the file has none
-    sample: list[list[str]]  # the first rows of data, trimmed
-    fields: int  # in a row, with any empty ones at its end
-    width: int  # without them
-
-
-def plain_name(text: str) -> str:
-    """A column's name without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", text.lower())
-
-
-def split_line(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return line.split(None if delimiter == " " else delimiter)
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def filled_width(cells: list[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1].strip():
-        width -= 1
-    return width
 
 
 def detect_layout(source: SourceFile, head: bytes) -> TextLayout | None:
@@ -80,7 +47,7 @@ def detect_layout(source: SourceFile, head: bytes) -> TextLayout | None:
     header = max(reversed(above), key=_header_rank, default=[])
     width = max(width, min(fields, filled_width(header)))
     mark = _decimal_mark(sample, delimiter)
-    return TextLayout(source, encoding, delimiter, mark, first + 1, header, sample, fields, width)
+    return TextLayout(source, header, sample, width, first + 1, encoding, delimiter, mark, fields)
 
 
 def _header_rank(names: list[str]) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""Tables as people save them, read in blocks with the line of every row."""
