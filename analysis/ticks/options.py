@@ -8,9 +8,9 @@ from obsim_core.errors import SettingError
 from obsim_core.parameters import Parameters, setting
 
 
-def _timezone(key: str, value: str) -> str:
+def _timezone(key: str, value: object) -> str:
     try:
-        return zoneinfo.ZoneInfo(value).key
+        return zoneinfo.ZoneInfo(str(value)).key
     except (KeyError, OSError, TypeError, ValueError):
         raise SettingError(key, value, "give a zone such as America/New_York.") from None
 
