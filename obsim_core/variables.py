@@ -74,11 +74,14 @@ PRICE_VARIABLES = {
     "increment_count": _by_lag("", "increments behind each statistic in event time"),
 }
 
-BOOK_VARIABLES = {
-    **PRICE_VARIABLES,
+# With these, a book can be seen to settle or to diverge.
+VOLUME_VARIABLES = {
     "window_time": _by_window("s", "expected physical time at the end of the window"),
     "volume": _by_window("shares", "shares in the frame at the end of the window"),
     "mean_volume": _by_window("shares", "time average of the shares in the frame"),
+}
+
+WALL_VARIABLES = {
     **_with_error(
         "wall_growth",
         Variable(("side", "gap"), "shares/s", "growth of a bottomless wall; NaN if not measured"),
@@ -86,6 +89,8 @@ BOOK_VARIABLES = {
     **_with_error("mean_wall_growth", Variable(("gap",), "shares/s", "mean over the two walls")),
     "inner_growth": Variable(("side", "gap"), "shares/s", "growth of the queues between the walls"),
 }
+
+BOOK_VARIABLES = PRICE_VARIABLES | VOLUME_VARIABLES | WALL_VARIABLES
 
 # What a store keeps about each run besides its results.
 NOT_RUN, DONE, FAILED = range(3)

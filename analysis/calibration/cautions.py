@@ -9,7 +9,8 @@ import xarray as xr
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.options import Options
 from analysis.ticks.readers.by_order import UNKNOWN_ORDERS
-from analysis.verdicts.volume import FEWEST_EVENTS, volume_history
+from analysis.verdicts.runs import read_runs
+from analysis.verdicts.volume import read_volume
 from obsim_core.orders import CANCEL, KIND_NAMES, MARKET
 
 _ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
@@ -24,17 +25,14 @@ def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
 
 def run_cautions(run: xr.Dataset) -> list[str]:
     """About the calibrated model's own run, by the rule that `obsim map` applies to its volume."""
-    volume, mean_volume, window_time = (
-        run[name].to_numpy()[None] for name in ("volume", "mean_volume", "window_time")
-    )
-    can_tell, K = run.sizes["event"] >= FEWEST_EVENTS, run.sizes["level"]
-    if can_tell and volume_history(volume, mean_volume, window_time, K).is_calm:
+    volume = read_volume(read_runs(run), run.sizes["level"])
+    if volume and volume.is_calm:
         return []
     return [
         f"the model's run has not settled: its book starts with {run['start_depth'].sum():,.0f} "
-        f"shares and ends with {volume[0, -1]:,.0f}. The model's statistics depend on the length "
-        "of the run; its parameters do not. Raise --events, or see whether it is stable at all "
-        "with obsim sweep and obsim map."
+        f"shares and ends with {run['volume'][-1]:,.0f}. The model's statistics depend on the "
+        "length of the run; its parameters do not. Raise --events, or see whether it is stable at "
+        "all with obsim sweep and obsim map."
     ]
 
 

@@ -64,7 +64,7 @@ def spread_distribution(subject: Subject, runs: xr.Dataset) -> Exhibit:
     widest = max(widest_spread(curve.y) for curve in curves)
     panel.axes.set_xlim(0.4, widest + 0.6)
     panel.whole_ticks()
-    if widest >= runs.sizes["spread"] > 1:
+    if subject.model.book and widest >= runs.sizes["spread"] > 1:
         caption += f". The model's spread stops at K + 1 = {runs.sizes['spread']}, an empty frame"
     return canvas.exhibit(caption + "." + subject.about_market("the measured distribution"))
 

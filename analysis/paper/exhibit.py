@@ -35,9 +35,11 @@ class Subject(NamedTuple):
 
     @property
     def book(self) -> OrderBook:
-        if not isinstance(self.model, OrderBook):
-            raise LeftOut(f"The model {self.name} has no limit orders, cancellations or sizes.")
-        return self.model
+        if (book := self.model.book) is None:
+            raise LeftOut(
+                f"The model {self.name} does not have the paper's rates by level and order sizes."
+            )
+        return book
 
     @property
     def is_symmetric(self) -> bool:

@@ -14,7 +14,6 @@ from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject, plus_minus
 from analysis.paper.market import Market
-from obsim_core.models.market_maker import MarketMaker
 from obsim_core.models.order_book import Flow, Lognormal, OrderBook
 from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
 
@@ -24,11 +23,8 @@ _ORDER_NAMES = ("Market orders", "Limit orders", "Cancellations")
 def rates_panel(subject: Subject, runs: xr.Dataset) -> Exhibit:
     book, market, canvas = subject.book, subject.market, Canvas(3, 1, 6.4)
     levels, first = np.arange(1, book.K + 1), None
-    for key, title, unit in (
-        ("limit_rate", "Limit orders", "per s"),
-        ("cancel_rate", "Cancellations", _cancel_unit(book)),
-    ):
-        panel = canvas.panel(LEVEL_AXIS, f"Rate ({unit})", title, sharex=first)
+    for key, title in (("limit_rate", "Limit orders"), ("cancel_rate", "Cancellations")):
+        panel = canvas.panel(LEVEL_AXIS, f"Rate ({book.units(key)})", title, sharex=first)
         first = panel.axes
         for (side, flow), colour in zip(_sides(subject).items(), (BLUE, GREEN), strict=False):
             curve = Curve(f"Model{side}", "model", levels, getattr(flow, f"{key}s"))
@@ -81,20 +77,14 @@ def volume_panel(subject: Subject) -> Exhibit:
 
 def scalar_table(subject: Subject) -> Exhibit:
     model = subject.model
-    rows: list[tuple[str, float, str]]
-    if isinstance(model, MarketMaker):
-        rates = zip(SIDE_NAMES, model.market_rates, strict=True)
-        rows = [(f"{side}.market_rate", rate, "per s") for side, rate in rates]
-        rows.append(("u", model.u, ""))
-        caption = "u is the chance that a market order moves the price."
-    else:
-        model = subject.book
-        rows = _book_scalars(model)
-        caption = f"Cancellation is {model.cancellation}. Buy market orders hit the ask."
-        if any(isinstance(law, Lognormal) for law in model.sizes):
+    rows, caption = [(key, value, model.units(key)) for key, value in model.scalars().items()], ""
+    if book := model.book:
+        rows = _book_scalars(book)
+        caption = f" Cancellation is {book.cancellation}. Buy market orders hit the ask."
+        if any(isinstance(law, Lognormal) for law in book.sizes):
             caption += " v and s are the mean and the standard deviation of ln(size in shares)."
     return Exhibit(
-        f"The parameters of {subject.name} that do not depend on the level. {caption}",
+        f"The parameters of {subject.name} that do not depend on the level.{caption}",
         pd.DataFrame(rows, columns=["parameter", "value", "unit"]),
         table=[("Parameter", "Value", "Unit"), *((k, f"{v:.10g}", unit) for k, v, unit in rows)],
     )
@@ -117,7 +107,8 @@ def level_table(subject: Subject, runs: xr.Dataset) -> Exhibit:
         shown[f"Cancel rate{side}"] = [f"{rate:.4g}" for rate in flow.cancel_rates]
         shown[f"Model depth{side}"] = list(map(plus_minus, value, error))
     caption = (
-        f"The rates of one side by level: limit orders per s, cancellations {_cancel_unit(book)}. "
+        "The rates of one side by level: limit orders per s, cancellations "
+        f"{book.units('cancel_rate')}. "
         f"Depths are in shares, the model's from {describe_runs(runs)}."
     )
     if subject.is_schn:
@@ -142,15 +133,11 @@ def _sides(subject: Subject) -> dict[str, Flow]:
     return {f", {side}": flow for side, flow in zip(SIDE_NAMES, flows, strict=True)}
 
 
-def _cancel_unit(book: OrderBook) -> str:
-    return "per share and s" if book.cancellation == "proportional" else "per s"
-
-
 def _book_scalars(book: OrderBook) -> list[tuple[str, float, str]]:
     rows: list[tuple[str, float, str]] = [("K", book.K, "levels")]
-    for key, unit in (("reservoir", "shares"), ("market_rate", "per s")):
+    for key in ("reservoir", "market_rate"):
         flows = zip(SIDE_NAMES, book.flows, strict=True)
-        rows += [(f"{side}.{key}", getattr(flow, key), unit) for side, flow in flows]
+        rows += [(f"{side}.{key}", getattr(flow, key), book.units(key)) for side, flow in flows]
     for kind, law in zip(KIND_NAMES, book.sizes, strict=True):
         if (kind, book.cancellation) == ("cancel", "fractional"):
             rows.append(("cancel_fraction", book.cancel_fraction, "of the queue"))

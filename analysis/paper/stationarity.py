@@ -1,35 +1,40 @@
-"""Signs that a model's time averages describe no stationary state."""
+"""Signs that a model's time averages describe no stationary state, by the rules of the maps."""
+
+from collections.abc import Iterator
 
 import xarray as xr
 
-from analysis.paper.claims.stability import wall_growth
-from analysis.paper.claims.verdicts import REFUTING_CHANCE
+from analysis.verdicts.runs import read_runs
+from analysis.verdicts.stability import read_walls
+from analysis.verdicts.volume import VolumeHistory, read_volume
 from obsim_core.models.base import Model
-from obsim_core.models.order_book import OrderBook
-from obsim_core.statistics.estimates import ratio
-
-_NOTABLE_CHANGE = 0.01
+from obsim_core.statistics.estimates import Estimate
 
 
-def stationarity_cautions(model: Model, runs: xr.Dataset) -> list[str]:
-    if not isinstance(model, OrderBook):
+def stationarity_cautions(model: Model, dataset: xr.Dataset) -> list[str]:
+    if model.has_fixed_book:
         return []
-    cautions, quarter = [], runs.sizes["window"] // 4
-    early, late = (
-        runs["mean_volume"].isel(window=part).mean("window")
-        for part in (slice(quarter), slice(-quarter, None))
-    )
-    change = ratio(late, early)
-    if abs(change.value - 1) > max(_NOTABLE_CHANGE, change.margin(REFUTING_CHANCE)):
+    runs = read_runs(dataset)
+    cautions = list(_about_volume(read_volume(runs, dataset.sizes["level"])))
+    if (walls := read_walls(model, runs)) and walls.grow:
         cautions.append(
-            f"The book has not settled: its volume in the last quarter of a run is {change} times "
-            "that in the first. Its averages depend on the length of the run. Raise run.burn_in, "
-            "or see whether it is stable at all with obsim map."
-        )
-    growth = wall_growth(model, runs)
-    if growth.value > growth.margin(REFUTING_CHANCE):
-        cautions.append(
-            f"The book has no stationary state: two deep queues grow by {growth} shares per "
+            f"The book has no stationary state: two deep queues grow by {walls.growth} shares per "
             "second. Its averages describe only the time before or while they form."
         )
     return cautions
+
+
+def _about_volume(volume: VolumeHistory | None) -> Iterator[str]:
+    if volume is None:
+        yield "The runs do not report the book's volume, so it is unknown whether it has settled."
+    elif not volume.is_calm:
+        sign = f"a run lasts only {volume.relaxations:.2g} relaxation times of its volume"
+        if volume.diverges:
+            growth = Estimate(volume.growth, volume.growth_se)
+            sign = f"its volume grows by {growth} shares per second"
+        yield (
+            f"The book has not settled: {sign}. Its averages depend on the length of the run. "
+            "Raise run.events and run.burn_in, or see whether it is stable at all with obsim map."
+        )
+    elif volume.burn_in_too_short:
+        yield "The book's start still shows in its averages. Raise run.burn_in."

@@ -5,11 +5,11 @@ become normal. The tests use the longest lag that the runs measure well.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from analysis.verdicts.runs import Runs
 from analysis.verdicts.stability import UNDECIDED, Verdict
 from obsim_core.statistics.estimates import pooled, show_estimate
 
@@ -30,8 +30,7 @@ class Diffusion(NamedTuple):
     onset_events: float = math.nan
 
 
-def judge_diffusion(runs: Mapping[str, Any], events: float) -> Diffusion:
-    """Each array has a row for each run."""
+def judge_diffusion(runs: Runs, events: float) -> Diffusion:
     counts = np.nan_to_num(runs["increment_count"])
     usable = (counts.min(0) >= _FEWEST_PER_RUN) & (counts.sum(0) >= _FEWEST_IN_ALL)
     longest = int(usable.sum()) - 1
@@ -78,7 +77,7 @@ def judge_diffusion(runs: Mapping[str, Any], events: float) -> Diffusion:
     return result(YES, f"the signature plot levels off, {scaling}, and long increments are normal")
 
 
-def _slopes_agree(runs: Mapping[str, Any], longest: int, sigma2: float, error: float) -> bool:
+def _slopes_agree(runs: Runs, longest: int, sigma2: float, error: float) -> bool:
     """Together, the runs can see a slow trend past the lag at which each of them stopped."""
     lags = slice(int(np.log2(np.median(runs["sigma2_event_lag"]))) + 1, longest + 1)
     slopes, errors = pooled(runs["slope_event"][:, lags].T, runs["slope_event_se"][:, lags].T)

@@ -2,25 +2,26 @@
 
 import decimal
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from analysis.verdicts.diffusion import NO, YES, Diffusion, judge_diffusion
+from analysis.verdicts.runs import Runs, events_per_run, read_runs
 from analysis.verdicts.stability import (
     STABLE,
     UNDECIDED,
     UNSTABLE,
     Verdict,
+    Walls,
     is_metastable,
     judge_stability,
     read_walls,
 )
-from analysis.verdicts.volume import FEWEST_EVENTS, volume_history
+from analysis.verdicts.volume import FEWEST_EVENTS, VolumeHistory, read_volume
 from obsim_core.models.base import Model
-from obsim_core.models.order_book import OrderBook
+from obsim_core.runs import Run
 from obsim_core.statistics.estimates import pooled
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.lyapunov import ergodicity_theorem
@@ -52,31 +53,21 @@ COLUMNS = {
     "scaling_exponent": _column("", "variance grows as this power of long lags"),
     "excess_kurtosis": _column("", "of the mid-price's increments at the longest lag"),
     "diffusion_lag": _column("s", "lag from which the signature plot stays near sigma2"),
+    "failed_runs": _column("", "runs that failed, and are left out", "int64"),
 }
-_ESTIMATES = ("sigma2_event", "sigma2_time", "signature_event", "slope_event")
-_READ = (
-    *("status", "event_count", "event_rate", "burn_in_events", "increment_count"),
-    *("kurtosis_event", "sigma2_event_lag"),
-    *(name + ending for name in _ESTIMATES for ending in ("", "_se")),
-    *("volume", "mean_volume", "window_time", "wall_growth", "wall_growth_se"),
-    *("mean_wall_growth", "mean_wall_growth_se", "inner_growth"),
-)
-_BURN_IN_RELAXATIONS = 3
+Row: TypeAlias = dict[str, str | float]  # by column
 
 
 def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
     """`models` holds the model of each grid point."""
-    arrays = {
-        name: store[name].transpose(*models.dims, "replicate", ...).values
-        for name in _READ
-        if name in store
-    }
-    rows = []
+    arrays, rows = read_runs(store, *map(str, models.dims)), []
     for index, model in np.ndenumerate(models.values):
-        done = arrays["status"][index] == DONE
-        rows.append(_judge(model, {name: array[index][done] for name, array in arrays.items()}))
-        if failed := (arrays["status"][index] == FAILED).sum():
-            rows[-1]["reason"] += f" Failed runs, left out: {failed}; see obsim status."
+        status = arrays["status"][index]
+        row = _judge(model, {name: array[index][status == DONE] for name, array in arrays.items()})
+        row["failed_runs"] = failed = int((status == FAILED).sum())
+        if failed:
+            row["reason"] = f"{row['reason']} Failed runs, left out: {failed}; see obsim status."
+        rows.append(row)
     data = {}
     for name, column in COLUMNS.items():
         values = np.array(
@@ -87,48 +78,50 @@ def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
     return xr.Dataset(data, models.coords)
 
 
-def _judge(model: Model, runs: Mapping[str, Any]) -> dict[str, Any]:
+def _judge(model: Model, runs: Runs) -> Row:
     theorem = ergodicity_theorem(model)
-    row: dict[str, Any] = {"runs": len(runs["status"]), "theorem_applies": _flag(theorem.applies)}
+    row: Row = {"runs": len(runs["status"]), "theorem_applies": _flag(theorem.applies)}
     if condition := paper_condition(model):
         row |= {"paper_condition": _flag(condition.holds), "paper_margin": condition.margin}
     open_case = {"stability": UNDECIDED, "diffusive": UNDECIDED}
     if not row["runs"]:
         return row | open_case | {"reason": "No run has finished."}
-    events = runs["event_count"][0].sum()
+    events = events_per_run(runs)
     if events < FEWEST_EVENTS:
         too_short = Verdict(UNDECIDED, "the runs are far too short", 100_000 / events)
         return row | open_case | {"reason": _sentence(too_short, events)}
 
-    stability, measured = _stability(model, runs)
+    volume = read_volume(runs, model.footprint(Run()).sizes["level"])
+    stability, measured = _stability(model, volume, read_walls(model, runs))
     diffusion = _diffusion(model, runs, events, stability)
     row |= measured | {"stability": stability.answer, "diffusive": diffusion.verdict.answer}
     row |= {"scaling_exponent": diffusion.exponent, "excess_kurtosis": diffusion.excess_kurtosis}
     row["diffusion_lag"] = diffusion.onset_events / runs["event_rate"].mean()
     if stability.answer == STABLE and diffusion.verdict.answer != NO:
-        row["sigma2_time"], row["sigma2_time_se"] = pooled(
-            runs["sigma2_time"], runs["sigma2_time_se"]
-        )
+        sigma2 = pooled(runs["sigma2_time"], runs["sigma2_time_se"])
+        row["sigma2_time"], row["sigma2_time_se"] = map(float, sigma2)
 
     sentences = [_sentence(stability, events), _sentence(diffusion.verdict, events)]
-    if row.get("burn_in_too_short") == "true":
-        wanted = 10 * row["relaxation_time"] * runs["event_rate"].mean()
+    if volume and row.get("burn_in_too_short") == "true":
+        wanted = 10 * volume.relaxation_seconds * runs["event_rate"].mean()
         wanted = max(wanted, runs["burn_in_events"][0] + events / 10)
         sentences.append(f"The burn-in was too short: try run.burn_in={_rounded_up(wanted)}.")
     if condition and condition.holds and stability.answer == UNSTABLE:
         sentences.append("The paper's condition holds here, and is wrong.")
-    if isinstance(model, OrderBook) and model.cancellation != "constant" and not theorem.applies:
+    if model.book and model.book.cancellation != "constant" and not theorem.applies:
         sentences.append(f"Not covered by the paper's ergodicity theorem: {theorem.reason}.")
     return row | {"reason": " ".join(sentences)}
 
 
-def _stability(model: Model, runs: Mapping[str, Any]) -> tuple[Verdict, dict[str, Any]]:
-    if not isinstance(model, OrderBook):
+def _stability(
+    model: Model, volume: VolumeHistory | None, walls: Walls | None
+) -> tuple[Verdict, Row]:
+    if model.has_fixed_book:
         return Verdict(STABLE, "the book is the same after every order"), {}
-    volume = volume_history(runs["volume"], runs["mean_volume"], runs["window_time"], model.K)
-    walls = read_walls(model, runs)
+    if volume is None:
+        return Verdict(UNDECIDED, "the model does not report the volume of its book"), {}
     verdict = judge_stability(model, volume, walls)
-    measured: dict[str, Any] = {
+    measured: Row = {
         "metastable": _flag(is_metastable(volume, walls)),
         "volume_growth": volume.growth,
         "volume_growth_low": volume.growth - 2 * volume.growth_se,
@@ -137,18 +130,18 @@ def _stability(model: Model, runs: Mapping[str, Any]) -> tuple[Verdict, dict[str
     if walls:
         measured["wall_growth"], measured["wall_growth_se"] = walls.growth
     if volume.is_calm and verdict.answer != UNSTABLE:
-        burn_in_seconds = runs["burn_in_events"][0] / runs["event_rate"].mean()
-        too_short = burn_in_seconds < _BURN_IN_RELAXATIONS * volume.relaxation_seconds
         measured["relaxation_time"] = volume.relaxation_seconds
-        measured["burn_in_too_short"] = _flag(too_short or volume.starts_off_level)
+        measured["burn_in_too_short"] = _flag(volume.burn_in_too_short)
     return verdict, measured
 
 
-def _diffusion(model: Model, runs: Mapping[str, Any], events: float, stable: Verdict) -> Diffusion:
-    if stable.answer == UNSTABLE:
+def _diffusion(model: Model, runs: Runs, events: float, stable: Verdict) -> Diffusion:
+    if stable.answer == UNSTABLE and model.wall_gaps:
         return Diffusion(Verdict(NO, "the price ends up frozen between walls"))
     if model.has_pinned_price:
         return Diffusion(Verdict(NO, "nothing in this model lets the price wander"))
+    if stable.answer == UNSTABLE:
+        return Diffusion(Verdict(UNDECIDED, "it is unknown whether that freezes the price"))
     diffusion = judge_diffusion(runs, events)
     if stable.answer == UNDECIDED and diffusion.verdict.answer == YES:
         waiting = Verdict(UNDECIDED, "diffusion can be judged only once stability is")

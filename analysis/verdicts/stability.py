@@ -1,17 +1,19 @@
 """The verdict on stability, from the runs' volume and from the wall measurement."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from analysis.verdicts.runs import Runs
 from analysis.verdicts.volume import VolumeHistory
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.orders import CANCEL
 from obsim_core.statistics.estimates import Estimate, pooled, show_estimate
 from obsim_core.theory.walls import Reading, credited_wall, slower_wall
+from obsim_core.variables import WALL_VARIABLES
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
@@ -35,8 +37,10 @@ class Walls(NamedTuple):
         return f"walls {self.gap} apart gain {show_estimate(*self.growth)} shares/s"
 
 
-def read_walls(model: OrderBook, runs: Mapping[str, Any]) -> Walls | None:
-    """Each array has a row for each run. None if walls were not measured."""
+def read_walls(model: Model, runs: Runs) -> Walls | None:
+    """None if walls were not measured."""
+    if not runs.keys() >= WALL_VARIABLES.keys():
+        return None
     growth, errors = (
         np.concatenate([runs[name], runs[f"mean_{name}"][:, None]], axis=1)
         for name in ("wall_growth", "wall_growth_se")
@@ -64,7 +68,7 @@ def is_metastable(volume: VolumeHistory, walls: Walls | None) -> bool:
     return volume.is_calm or volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
 
 
-def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None) -> Verdict:
+def judge_stability(model: Model, volume: VolumeHistory, walls: Walls | None) -> Verdict:
     growing = f"volume grows by {show_estimate(volume.growth, volume.growth_se)} shares/s"
     if is_metastable(volume, walls):
         return Verdict(UNSTABLE, f"the book is metastable: in the runs, {growing}, but {walls}")
@@ -73,9 +77,13 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
     if volume.diverges and walls and walls.shrink:
         # One side can grow for as long as the other takes to run dry.
         return Verdict(UNDECIDED, f"{growing}, but {walls}, so that should end", 100)
-    if volume.diverges and model.wall_gaps:
+    gaps = model.wall_gaps
+    if volume.diverges and (gaps or gaps is None):
         return Verdict(UNSTABLE, growing)
-    if model.wall_gaps and not walls:
+    if gaps is None:
+        reason = "runs cannot rule out walls, and the model does not say where they could form"
+        return Verdict(UNDECIDED, reason)
+    if gaps and not walls:
         return Verdict(UNDECIDED, "runs cannot rule out walls; sweep with run.walls=true")
     if walls and not walls.shrink:
         if walls.growth.value < -_Z * walls.growth.error:
@@ -85,15 +93,15 @@ def judge_stability(model: OrderBook, volume: VolumeHistory, walls: Walls | None
         return Verdict(UNDECIDED, f"too near the boundary: {walls}", ((_Z + 1.5) / z) ** 2)
     if not volume.is_calm:
         # A run much shorter than the relaxation time underestimates it.
-        filling = 30 * _mean_lifetime(model) / volume.run_seconds if volume.diverges else 0
+        filling = 30 * _mean_lifetime(model.book) / volume.run_seconds if volume.diverges else 0
         shortfall = max(4 * volume.shortfall, filling)
         return Verdict(UNDECIDED, "the volume has not settled", shortfall)
     return Verdict(STABLE, "the volume has settled" + (f", and {walls}" if walls else ""))
 
 
-def _mean_lifetime(model: OrderBook) -> float:
-    """Of a limit order that waits to be cancelled, in seconds."""
-    if model.cancellation != "proportional":
+def _mean_lifetime(model: OrderBook | None) -> float:
+    """Of a limit order that waits to be cancelled, in seconds; 0 if unknown."""
+    if model is None or model.cancellation != "proportional":
         return 0.0
     size = model.sizes[CANCEL]
     shares = math.exp(size.v + size.s**2 / 2) if isinstance(size, Lognormal) else size

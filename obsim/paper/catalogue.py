@@ -23,7 +23,7 @@ def _claims(e: Evidence) -> Exhibit:
         [
             *market_maker.market_maker_claims(e.maker_paths),
             *convergence.convergence_claims(e.exact, e.far_start, e.large_book),
-            *convergence.coverage_claims(e.subject),
+            convergence.coverage_claim(e.subject),
             diffusion.exact_series_claim(e.exact, e.small_book),
             *diffusion.limit_claims(e.subject.name, e.traces, e.long_runs),
             *diffusion.clock_claims(*flat, diffusion.DRIFTING_BOOK, e.drifting_book),

@@ -38,7 +38,8 @@ class Inputs:
         subject = self.subject
         data = [(name, each.to_dict()) for name, each in self.calibrations.items()]
         market = subject.market and subject.market.name
-        runs = obsim.__version__, subject.model, self.run, self.replicates
+        stream = subject.model.sampler.stream_version
+        runs = obsim.__version__, stream, subject.model, self.run, self.replicates
         return digest(subject.name, market, runs, data)
 
     @property
@@ -97,7 +98,7 @@ def read_inputs(overrides: Sequence[str], data: Paths) -> Inputs:
 
     unchanged = load_request(choice).grid.build(0)[0] if changes else model
     market, schn = _market_of(unchanged, calibrations), load_model(_PAPER_MODEL)
-    name = grid.choices["model"]
+    name = grid.choices.get("model", model.family)
     if market and _same(calibrated_model(market.statistics), unchanged):
         name = market.name
     elif _same(unchanged, schn):

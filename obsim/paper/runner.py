@@ -4,6 +4,7 @@ Each name there ends in a digest of all that its numbers depend on, so nothing s
 and going back to an earlier model costs nothing.
 """
 
+import contextlib
 import dataclasses
 import hashlib
 import sys
@@ -16,16 +17,16 @@ import xarray as xr
 import obsim
 from analysis.output.netcdf import read_netcdf
 from analysis.paper.traces import SUMMARY_VERSION, join_summaries
+from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
 from obsim_core.models.base import Model
-from obsim_core.models.market_maker import MarketMaker
-from obsim_core.models.order_book import OrderBook
 from obsim_core.variables import DONE
 from sweeps.config.request import load_request
 from sweeps.execution.progress import Meter
 from sweeps.execution.running import run_sweep
-from sweeps.grid.points import REPLICATE
+from sweeps.grid.points import REPLICATE, Grid
 from sweeps.grid.settings import label
+from sweeps.store.reading import Store, read_store
 
 
 class RunsFailed(RuntimeError):
@@ -33,13 +34,12 @@ class RunsFailed(RuntimeError):
 
 
 def digest(*values: object) -> str:
-    stream = OrderBook().sampler.stream_version
-    return hashlib.blake2b(repr((stream, values)).encode(), digest_size=6).hexdigest()
+    return hashlib.blake2b(repr(values).encode(), digest_size=6).hexdigest()
 
 
 def model_overrides(model: Model) -> list[str]:
-    base = "market_maker" if isinstance(model, MarketMaker) else "uniform"
-    return [f"model={base}", *(f"model.{k}={label(v)}" for k, v in model.to_settings().items())]
+    settings = {"family": model.family} | model.to_settings()
+    return ["model=null", *(f"model.{key}={label(value)}" for key, value in settings.items())]
 
 
 class Runner:
@@ -50,9 +50,7 @@ class Runner:
         """The runs asked for, with their `events` and their `store` as attributes."""
         request = load_request([*overrides, *self._shared])
         grid = request.grid
-        # A store grows to hold more replicates, so their number is no part of its name.
-        key = digest(sorted(grid.fixed.items()), [(axis.keys, axis.rows) for axis in grid.axes])
-        path = self._folder / f"{name}-{key}.zarr"
+        path = self._store_for(name, grid)
         request = dataclasses.replace(request, options={**request.options, "store": str(path)})
         if not (self._quiet or path.exists()):
             print(f"Making {path}", file=sys.stderr)
@@ -62,6 +60,20 @@ class Runner:
             reason = next(iter(store.errors().values()), "they did not finish")
             raise RunsFailed(f"{failed:,} runs in {path} failed: {reason}")
         return runs.assign_attrs(events=grid.build(0)[1].events, store=str(path))
+
+    def _store_for(self, name: str, grid: Grid) -> Path:
+        """A release with more keys gives the same runs another name, so look for them too."""
+        wanted, stream = _points(grid), grid.build(0)[0].sampler.stream_version
+        path = self._folder / f"{name}-{digest(stream, wanted)}.zarr"
+
+        def holds_them(store: Store) -> bool:
+            return _points(store.grid) == wanted and set(store.stream_versions()) <= {0, stream}
+
+        for earlier in () if path.exists() else sorted(self._folder.glob(f"{name}-*.zarr")):
+            with contextlib.suppress(InputError):  # a damaged store, or one of an unknown family
+                if read_store(earlier, holds_them):
+                    return earlier
+        return path
 
     def summaries(
         self, runs: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset]
@@ -85,6 +97,11 @@ class Runner:
         file = self._folder / f"{name}-{digest(obsim.__version__, SUMMARY_VERSION, model)}.nc"
         kept = read_netcdf(file)
         return _keep(solve(), file) if kept is None else kept
+
+
+def _points(grid: Grid) -> tuple[object, ...]:
+    """A store grows to hold more replicates, so their number is no part of this."""
+    return grid.family, sorted(grid.fixed.items()), [(axis.keys, axis.rows) for axis in grid.axes]
 
 
 def _keep(dataset: xr.Dataset, file: Path) -> xr.Dataset:

@@ -76,6 +76,15 @@ class Model(Parameters):
         made: Simulator = importlib.import_module(self.sampler.module).simulator(self)
         return made
 
+    def units(self, key: str) -> str:
+        """Of a key such as `ask.market_rate`; empty if it has none, or if they are unknown."""
+        return ""
+
+    def scalars(self) -> dict[str, float]:
+        """The keys that hold one number, for a table of parameters."""
+        settings = self.to_settings().items()
+        return {key: value for key, value in settings if isinstance(value, int | float)}
+
     @property
     def book(self) -> "OrderBook | None":
         """The paper's rates by level and sizes of orders, if those describe this model."""

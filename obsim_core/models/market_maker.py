@@ -83,6 +83,13 @@ class MarketMaker(Model):
     def has_pinned_price(self) -> bool:
         return self.u == 0
 
+    def units(self, key: str) -> str:
+        return "price moves per order" if key == "u" else "per s"
+
+    def scalars(self) -> dict[str, float]:
+        buy, sell = self.market_rates
+        return {"ask.market_rate": buy, "bid.market_rate": sell, "u": self.u}
+
     def footprint(self, run: Run) -> Footprint:
         events = run.events + run.burn_in_for(0)
         sizes = {"side": 2, "kind": 3, "level": 1, "spread": 1, "lag": run.lags}

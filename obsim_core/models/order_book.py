@@ -25,6 +25,11 @@ _profile = values.by_level(values.rate)
 _shares = values.whole(1, values.MAX_SHARES)
 _volumes = values.optional(values.by_level(values.whole(0, values.MAX_SHARES)))
 _exponent = values.number(-10, 10)
+_UNITS = {
+    "K": "ticks",
+    **dict.fromkeys(("market_rate", "limit_rate", "cancel_rate"), "per s"),
+    **dict.fromkeys(("reservoir", "q", "start"), "shares"),
+}
 
 
 @dataclass(frozen=True)
@@ -169,6 +174,12 @@ class OrderBook(Model):
         # A side with no orders at all pins the price to within K ticks of its quote.
         active = [f.market_rate or any(f.limit_rates) or any(f.cancel_rates) for f in self.flows]
         return not (all(active) and any(any(flow.limit_rates) for flow in self.flows))
+
+    def units(self, key: str) -> str:
+        name = key.removeprefix("ask.").removeprefix("bid.")
+        if name == "cancel_rate" and self.cancellation == "proportional":
+            return "per share and s"
+        return _UNITS.get(name, "")
 
     def footprint(self, run: Run) -> Footprint:
         K, gaps = self.K, len(self.wall_gaps) if run.walls else 0

@@ -13,8 +13,8 @@ that diverges. It is a claim to report, never a verdict.
 import math
 from typing import NamedTuple
 
-from obsim_core.models.order_book import OrderBook
 from obsim_core.theory.generator import random_size_keys
+from obsim_core.theory.scope import covered_book
 
 _ROUNDING = 1e-13
 
@@ -41,15 +41,17 @@ class Condition(NamedTuple):
 
 
 def paper_condition(model: object) -> Condition | None:
-    """The condition, or None unless the model has constant cancellation and fixed sizes."""
-    if not isinstance(model, OrderBook):
+    """The condition, or None unless the model has constant cancellation and fixed sizes.
+
+    It is None too for a model whose `theory_obstacle` gives a reason.
+    """
+    book = covered_book(model)
+    if book is None or book.cancellation != "constant" or random_size_keys(book):
         return None
-    if model.cancellation != "constant" or random_size_keys(model):
-        return None
-    flows = model.flows
+    flows = book.flows
     outflow = math.fsum(rate for flow in flows for rate in (flow.market_rate, *flow.cancel_rates))
     limit = math.fsum(rate for flow in flows for rate in flow.limit_rates)
-    inflow = limit * (1 + model.K * max(flow.reservoir for flow in flows) / model.q)
+    inflow = limit * (1 + book.K * max(flow.reservoir for flow in flows) / book.q)
     # Grids of round numbers land on the boundary, where rounding must not decide the answer.
     if math.isclose(inflow, outflow, rel_tol=_ROUNDING):
         inflow = outflow

@@ -15,8 +15,9 @@ import itertools
 import math
 from typing import NamedTuple
 
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Flow, OrderBook
-from obsim_core.theory.generator import BookLike, checked_book, require_fixed_sizes
+from obsim_core.theory.generator import BookLike, checked_book, fixed_size_book
 
 
 class Drifts(NamedTuple):
@@ -26,9 +27,9 @@ class Drifts(NamedTuple):
     spread: float
 
 
-def conditional_drifts(model: OrderBook, book: BookLike) -> Drifts:
+def conditional_drifts(model: Model, book: BookLike) -> Drifts:
     """The drifts of the mid-price and the spread at the book `(asks, bids)`."""
-    require_fixed_sizes(model)
+    model = fixed_size_book(model)
     sides = zip(model.flows, checked_book(model, book), strict=True)
     ask, bid = (_retreat_speed(model, flow, queues) for flow, queues in sides)
     return Drifts(mid_price=(ask - bid) / 2, spread=ask + bid)

@@ -16,10 +16,11 @@ import xarray as xr
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
 from obsim_core.orders import ASK, SIDE_NAMES
 from obsim_core.theory import existence, price_variance
-from obsim_core.theory.generator import require_fixed_sizes
+from obsim_core.theory.generator import fixed_size_book
 from obsim_core.theory.markov import Vector
 from obsim_core.theory.state_space import CappedBook, Explorer, TooManyStates, first_cap, next_cap
 from obsim_core.variables import Variable
@@ -62,7 +63,7 @@ VARIABLES = {
 
 
 def solve_exact(
-    model: OrderBook,
+    model: Model,
     *,
     times: Iterable[float] | None = None,
     max_lag: int = 256,
@@ -76,6 +77,7 @@ def solve_exact(
     `tolerance`. A book that needs more than `max_states` states for that, or that has no
     stationary law, raises InputError.
     """
+    model = fixed_size_book(model)
     _require_solvable(model)
     seconds = None if times is None else _checked_times(times)
     max_lag = values.whole(1, 10**6)("max_lag", max_lag)
@@ -221,7 +223,6 @@ def _gap_error(coarse: _Solution, fine: _Solution) -> float:
 
 
 def _require_solvable(model: OrderBook) -> None:
-    require_fixed_sizes(model)
     if existence.is_proved_unstable(model):
         raise InputError(
             "The book has no stationary law: at a spread of one tick, both best queues gain "

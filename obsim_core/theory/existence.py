@@ -8,22 +8,26 @@ It does not if both queues at a spread of one tick gain more orders than they lo
 step in front of them, so with positive probability neither ever empties.
 """
 
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Flow, OrderBook
 from obsim_core.theory.lyapunov import ergodicity_theorem
+from obsim_core.theory.scope import covered_book
 
 
-def is_proved_stable(model: OrderBook) -> bool:
-    if model.cancellation != "constant":
+def is_proved_stable(model: Model) -> bool:
+    book = covered_book(model)
+    if book is None or book.cancellation != "constant":
         return ergodicity_theorem(model).applies
     return all(
         limit < cancel
-        for flow in model.flows
+        for flow in book.flows
         for limit, cancel in zip(flow.limit_rates, flow.cancel_rates, strict=True)
     )
 
 
-def is_proved_unstable(model: OrderBook) -> bool:
-    return all(_first_queue_grows(model, flow) for flow in model.flows)
+def is_proved_unstable(model: Model) -> bool:
+    book = covered_book(model)
+    return book is not None and all(_first_queue_grows(book, flow) for flow in book.flows)
 
 
 def _first_queue_grows(model: OrderBook, flow: Flow) -> bool:

@@ -14,9 +14,11 @@ from typing import NamedTuple, TypeAlias
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.orders import CANCEL, KIND_NAMES
 from obsim_core.simulators.reference import Book, Order, apply_order, event_rates, first_occupied
+from obsim_core.theory.scope import require_covered
 
 BookLike: TypeAlias = Sequence[Sequence[int]]
 
@@ -30,13 +32,13 @@ class Transition(NamedTuple):
 
 
 def apply_generator(
-    model: OrderBook, function: Callable[[Book], float], book: BookLike, *, per_event: bool = False
+    model: Model, function: Callable[[Book], float], book: BookLike, *, per_event: bool = False
 ) -> float:
     """The expected change of `function` per second, or per event, from the book `(asks, bids)`.
 
     `function` is given a book with the attributes `asks`, `bids`, `spread` and `volume`.
     """
-    require_fixed_sizes(model)
+    model = fixed_size_book(model)
     book = checked_book(model, book)
     here, steps = function(book), list(transitions(model, book))
     per_second = math.fsum(step.rate * (function(step.book) - here) for step in steps)
@@ -59,13 +61,14 @@ def random_size_keys(model: OrderBook) -> list[str]:
     ]
 
 
-def require_fixed_sizes(model: OrderBook) -> None:
-    if not isinstance(model, OrderBook):
-        raise InputError(f"The model must be an OrderBook, not a {type(model).__name__}.")
-    if keys := random_size_keys(model):
+def fixed_size_book(model: Model) -> OrderBook:
+    """The model's book, if the theory covers it and all its orders have one size."""
+    book = require_covered(model)
+    if keys := random_size_keys(book):
         raise InputError(
             f"This needs orders of one fixed size q. Remove {', '.join(keys)}, or simulate."
         )
+    return book
 
 
 def checked_book(model: OrderBook, book: BookLike) -> Book:

@@ -18,8 +18,10 @@ from typing import NamedTuple
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
 from obsim_core.theory.generator import random_size_keys
+from obsim_core.theory.scope import covered_book, require_covered, why_not_covered
 
 
 class LyapunovBound(NamedTuple):
@@ -51,21 +53,21 @@ class EmbeddedBound(NamedTuple):
 
 def ergodicity_theorem(model: object) -> Ergodicity:
     """What Theorem 6.1 says of a model. A book that it does not cover may still be stable."""
-    if not isinstance(model, OrderBook):
-        return Ergodicity(False, "the model is not an order book", None)
-    if obstacles := _obstacles(model):
+    if (book := covered_book(model)) is None:
+        return Ergodicity(False, why_not_covered(model), None)
+    if obstacles := _obstacles(book):
         return Ergodicity(False, "; ".join(obstacles), None)
-    smallest = min(_cancel_rates(model))
-    if model.cancellation == "fractional":
-        beta, shortfall = smallest * model.cancel_fraction, 0.0
+    smallest = min(_cancel_rates(book))
+    if book.cancellation == "fractional":
+        beta, shortfall = smallest * book.cancel_fraction, 0.0
     else:
-        beta, shortfall = smallest * model.q, smallest * 2 * model.K * _largest_shortfall(model)
-    bound = LyapunovBound(beta, _inflow(model) + beta * model.q + shortfall, model.q)
-    reason = f"cancellation is {model.cancellation} and every cancel rate is above zero"
+        beta, shortfall = smallest * book.q, smallest * 2 * book.K * _largest_shortfall(book)
+    bound = LyapunovBound(beta, _inflow(book) + beta * book.q + shortfall, book.q)
+    reason = f"cancellation is {book.cancellation} and every cancel rate is above zero"
     return Ergodicity(True, reason, bound)
 
 
-def embedded_chain_bound(model: OrderBook, z: float) -> EmbeddedBound:
+def embedded_chain_bound(model: Model, z: float) -> EmbeddedBound:
     """The drift condition of Theorem 6.2, for proportional cancellation.
 
     A limit order multiplies `V` by at most `1 + rise`, a cancellation by at most `1 - fall`. With
@@ -75,6 +77,7 @@ def embedded_chain_bound(model: OrderBook, z: float) -> EmbeddedBound:
 
     As in the paper, `-beta` is half the limit of this for large `v`.
     """
+    model = require_covered(model)
     _require_proportional_theorem(model)
     z = values.number(1, 1e6)("z", z)
     if z == 1:

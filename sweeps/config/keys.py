@@ -46,6 +46,9 @@ class FlatConfig:
     def __init__(self, tree: Mapping[str, Any], overrides: Sequence[Override]) -> None:
         given = dict(flatten(tree))
         family = given.pop("model.family", OrderBook.family)
+        named = [each for each in overrides if each.key == "model.family"]
+        if named and len(named[-1].values) == 1:
+            family, overrides = named[-1].values[0], [o for o in overrides if o not in named]
         self.family: str = values.one_of(*FAMILIES)("model.family", family)
         self.known = declared_keys(self.family) | OPTIONS
         self.values = {key: declared.default for key, declared in self.known.items()}

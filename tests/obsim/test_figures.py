@@ -67,6 +67,15 @@ def test_a_second_call_simulates_nothing_and_writes_the_same_files(monkeypatch):
     assert contents("out") == before
 
 
+def test_runs_that_an_earlier_release_named_otherwise_are_found(monkeypatch):
+    first = draw(only="ModelParams2").numbers["ModelParams2"]
+    [store] = Path("out/runs").iterdir()
+    store.rename(store.with_name("model-0123456789ab.zarr"))
+    Path("out/runs/model-0.zarr").mkdir()  # no store at all
+    forbid_simulation(monkeypatch)
+    pd.testing.assert_frame_equal(draw(only="ModelParams2").numbers["ModelParams2"], first)
+
+
 def test_a_damaged_summary_is_made_again_and_more_replicates_keep_the_earlier_ones():
     first = draw(only="ShortTermDiff").numbers["ShortTermDiff"]
     [file] = Path("out/runs").glob("*/2.nc")

@@ -13,7 +13,7 @@ import xarray as xr
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, Claim, Test, at_least, near
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
-from analysis.paper.exhibit import Exhibit, Subject
+from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from obsim_core.models.order_book import OrderBook, Side
 from obsim_core.statistics.estimates import Estimate, ratio
 from obsim_core.theory.exact import solve_exact
@@ -63,22 +63,19 @@ def convergence_claims(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) 
     ]
 
 
-def coverage_claims(subject: Subject) -> list[Claim]:
+def coverage_claim(subject: Subject) -> Claim | LeftOut:
     """Whether the theorem says anything about the model in the figures."""
-    model = subject.model
-    if not isinstance(model, OrderBook) or model.cancellation == "constant":
-        return []
-    theorem = ergodicity_theorem(model)
-    smallest = Estimate(min(rate for flow in model.flows for rate in flow.cancel_rates), 0.0)
-    return [
-        Claim(
-            "theorem_covers_model",
-            f"{subject.name} meets the assumptions of theo1.",
-            Test(smallest, 0, "above 0; fixed sizes", HOLDS if theorem.applies else FAILS),
-            f"The smallest cancel rate. Here {theorem.reason}. A book that the theorem does not "
-            "cover may still be stable.",
-        )
-    ]
+    book, theorem = subject.model.book, ergodicity_theorem(subject.model)
+    if book is None or book.cancellation == "constant":
+        return LeftOut(f"Left out: the assumptions of theo1, since {theorem.reason}.")
+    smallest = Estimate(min(rate for flow in book.flows for rate in flow.cancel_rates), 0.0)
+    return Claim(
+        "theorem_covers_model",
+        f"{subject.name} meets the assumptions of theo1.",
+        Test(smallest, 0, "above 0; fixed sizes", HOLDS if theorem.applies else FAILS),
+        f"The smallest cancel rate. Here {theorem.reason}. A book that the theorem does not "
+        "cover may still be stable.",
+    )
 
 
 def convergence_figure(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) -> Exhibit:

@@ -1,13 +1,13 @@
 """The stability condition and the bound proof2, each with the book that breaks it."""
 
 import itertools
-import math
 
-import numpy as np
 import xarray as xr
 
-from analysis.paper.claims.verdicts import UNDECIDED, Claim, at_most
-from analysis.paper.estimates import describe_runs, mean, mean_curve
+from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, Claim, Test, at_most
+from analysis.paper.estimates import describe_runs, mean
+from analysis.verdicts.runs import read_runs
+from analysis.verdicts.stability import read_walls
 from obsim_core.models.order_book import OrderBook
 from obsim_core.simulators.reference import Book
 from obsim_core.statistics.estimates import Estimate
@@ -21,23 +21,12 @@ THIN_BOOK = OrderBook(K=1, cancel_rate=0.5, reservoir=2)
 _LONGEST_QUEUE = 30
 
 
-def wall_growth(book: OrderBook, runs: xr.Dataset) -> Estimate[float]:
-    """The slower wall at the worst gap. Above zero, both walls grow and the book diverges."""
-    growth = runs["wall_growth"].transpose(..., "gap", "side")
-    if book.is_symmetric:  # as in `slower_wall`: the lesser of two equals is noisy, and reads low
-        growth = growth.mean("side", skipna=False, keepdims=True)
-    means, _ = mean_curve(growth)
-    if np.isnan(means).all():
-        return Estimate(math.nan, math.nan)
-    gap = int(np.nanargmax(means.min(axis=1)))
-    return mean(growth.isel(gap=gap, side=int(means[gap].argmin())))
-
-
 def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> Claim:
     condition, flow = paper_condition(book), book.flows[0]
-    if condition is None:
-        raise ValueError("the condition needs constant cancellation and fixed sizes")
-    test = at_most(wall_growth(book, runs), 0)
+    walls = read_walls(book, read_runs(runs))
+    if condition is None or walls is None:
+        raise ValueError("the claim needs constant cancellation, fixed sizes and measured walls")
+    verdict = FAILS if walls.grow else HOLDS if walls.shrink else UNDECIDED
     limit, cancel = (
         ", ".join(f"{rate:g}" for rate in (rates[:1] if book.has_flat_rates else rates))
         for rates in (flow.limit_rates, flow.cancel_rates)
@@ -45,8 +34,9 @@ def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> C
     return Claim(
         key,
         f"With constant cancellation, a book that meets condition is stable: {kind}.",
-        test if condition.holds else test._replace(verdict=UNDECIDED),
-        f"Growth of two deep opposite queues, in shares per second. K = {book.K}, market rate "
+        Test(walls.growth, 0, "at most 0", verdict if condition.holds else UNDECIDED),
+        "Growth of two deep opposite queues, in shares per second, judged as by obsim map. "
+        f"K = {book.K}, market rate "
         f"{flow.market_rate:g}, limit rate {limit} and cancel rate {cancel}: condition reads "
         f"{condition.outflow:g} > {condition.inflow:g}. From a thin book, {describe_runs(runs)} "
         f"end with {mean(runs['volume'].isel(window=-1))} shares.",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from analysis.paper.exhibit import Exhibit
+from analysis.paper.exhibit import Exhibit, LeftOut
 from obsim_core.statistics.estimates import Estimate
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
@@ -67,7 +67,8 @@ def _verdict(measured: Estimate[float], to_confirm: float, to_refute: float) -> 
     return HOLDS if to_confirm + measured.margin(CONFIRMING_CHANCE) <= 0 else UNDECIDED
 
 
-def claims_table(claims: Sequence[Claim]) -> Exhibit:
+def claims_table(entries: Sequence[Claim | LeftOut]) -> Exhibit:
+    claims = [entry for entry in entries if isinstance(entry, Claim)]
     numbers = pd.DataFrame(
         {
             "key": key,
@@ -94,4 +95,5 @@ def claims_table(claims: Sequence[Claim]) -> Exhibit:
         "are obsim's, not the paper's. A claim that holds was confirmed on the model named, which "
         "proves no theorem."
     )
+    caption += "".join(f" {entry}" for entry in entries if isinstance(entry, LeftOut))
     return Exhibit(caption, numbers, table=table)

@@ -18,6 +18,8 @@ from analysis.paper.claims import (
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED
 from analysis.paper.exhibit import Subject
 from analysis.paper.stationarity import stationarity_cautions
+from analysis.verdicts.runs import read_runs
+from analysis.verdicts.stability import read_walls
 from tests.analysis.paper.runs import simulated, traced, verdicts
 from tests.exact_cases import EXACT_CASES
 from tests.statistics import assert_proportions
@@ -71,7 +73,7 @@ def test_an_exact_distance_that_falls_as_a_power_fails():
 
 @pytest.mark.parametrize(("name", "expected"), [("uniform", [HOLDS]), ("schn", [FAILS])])
 def test_the_theorem_does_not_cover_the_papers_own_example(name, expected):
-    claims = convergence.coverage_claims(Subject(name, obsim.load_model(name)))
+    claims = [convergence.coverage_claim(Subject(name, obsim.load_model(name)))]
     assert list(verdicts(claims).values()) == expected
 
 
@@ -170,10 +172,10 @@ def test_like_walls_are_averaged_and_unlike_ones_are_not():
     book = obsim.OrderBook(K=5, cancellation="constant", limit_rate=1.2)
     runs = simulated(book, 1_000_000)
     walls = runs.wall_growth.sel(gap=5).mean("replicate")
-    assert stability.wall_growth(book, runs).value == pytest.approx(walls.mean())
+    assert read_walls(book, read_runs(runs)).growth.value == pytest.approx(walls.mean())
     assert "no stationary state" in stationarity_cautions(book, runs)[-1]
     unlike = book.replace(ask={"market_rate": 2})
-    assert stability.wall_growth(unlike, runs).value == pytest.approx(walls.min())
+    assert read_walls(unlike, read_runs(runs)).growth.value == pytest.approx(walls.min())
 
 
 def test_proof2_fails_on_the_empty_book_unless_there_are_no_market_orders_to_count():

@@ -147,7 +147,7 @@ def test_stability_is_called_proved_only_where_the_rates_prove_it():
             "no stationary law",
         ),
         (OrderBook(K=1, limit_size=Lognormal(1, 1)), {}, "Remove limit_size"),
-        (MarketMaker(), {}, "must be an OrderBook"),
+        (MarketMaker(), {}, "not the paper's order book"),
         (ONE_LEVEL, {"times": [-1]}, "times"),
         (ONE_LEVEL, {"tolerance": 0}, "tolerance"),
     ],

@@ -52,7 +52,7 @@ def test_a_quote_retreats_no_further_than_the_reservoir():
         (MODEL, ([-1], [-1]), "whole number"),
         (MODEL, [1, 1], "pair of lists"),
         (MODEL.replace(limit_size=Lognormal(1, 1)), ([1], [1]), "Remove limit_size"),
-        (MarketMaker(), ([1], [1]), "must be an OrderBook"),
+        (MarketMaker(), ([1], [1]), "not the paper's order book"),
     ],
 )
 def test_bad_input_is_refused(model, book, message):

@@ -59,7 +59,7 @@ def test_gamma_allows_for_queues_shorter_than_an_order():
         (OrderBook(cancellation="constant"), "cancellation is constant"),
         (OrderBook(bid=Side(cancel_rate=[1, 1])), "zero at level 3"),
         (OrderBook(market_size=Lognormal(1, 1)), "sizes are random"),
-        (MarketMaker(), "not an order book"),
+        (MarketMaker(), "not the paper's order book"),
     ],
 )
 def test_the_theorem_says_why_it_does_not_apply(model, reason):
