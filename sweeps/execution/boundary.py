@@ -4,11 +4,11 @@ import dataclasses
 import statistics
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from obsim_core.arrays import Floats
 from obsim_core.errors import InputError, SettingError
 from obsim_core.models.base import Progress
 from obsim_core.models.order_book import OrderBook
@@ -87,19 +87,22 @@ def _without_limit_axis(grid: Grid) -> Grid:
 
 def _checked_point(grid: Grid, point: int) -> tuple[OrderBook, Run]:
     model, run = grid.build(point)
-    if not isinstance(model, OrderBook) or model.cancellation != "constant":
+    book = model.book
+    if book is None or model.theory_obstacle:
+        raise InputError(f"the boundary cannot be searched for: {model.theory_obstacle}.")
+    if book.cancellation != "constant":
         remedy = "only constant cancellation has a boundary; leave this key out."
-        raise SettingError("model.cancellation", getattr(model, "cancellation", None), remedy)
-    if not _mean_limit_rate(model):
+        raise SettingError("model.cancellation", book.cancellation, remedy)
+    if not _mean_limit_rate(book):
         raise SettingError("model.limit_rate", 0, "give the profile whose scale is to be found.")
-    return model, run
+    return book, run
 
 
 def _mean_limit_rate(model: OrderBook) -> float:
     return statistics.fmean(rate for flow in model.flows for rate in flow.limit_rates)
 
 
-def _dataset(grid: Grid, models: list[OrderBook], found: Any) -> xr.Dataset:
+def _dataset(grid: Grid, models: list[OrderBook], found: Floats) -> xr.Dataset:
     """`found` has a `Root` for each point and replicate."""
     factors, errors, doubts = np.moveaxis(found, -1, 0)
     factor, own_error = pooled(factors, errors)
