@@ -2,18 +2,22 @@
 
 import os
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from analysis.calibration import regression, storage
 from analysis.calibration.options import Options
 from analysis.calibration.pipeline import calibrate_files
 from obsim_core.errors import InputError
-from obsim_core.folders import local_path
+from obsim_core.folders import PathLike, local_path
 from obsim_core.models.order_book import OrderBook
+
+_LONGEST_STEM = 50  # characters; in bytes and with a suffix, it still fits any file system
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Calibration:
 
 
 def calibrate(
-    files: storage.Paths,
+    files: PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame],
     out: str | os.PathLike[str] | None = None,
     *,
     K: int | None = None,
@@ -45,6 +49,7 @@ def calibrate(
     window: str | tuple[float | str, float | str] | None = None,
     timezone: str | None = None,
     instrument: str | Sequence[str] = (),
+    lot: float | None = None,
     unequal_sides: bool = False,
     each_fill: bool = False,
     match_window: float = Options.match_window,
@@ -55,16 +60,18 @@ def calibrate(
 ) -> Calibration:
     """Estimate a model per instrument from tick data, and hold it against that data.
 
-    `files` are LOBSTER, Databento or tick and trade files, or folders or zips of them. Models
-    calibrated earlier may be among them, and join the cross-section. `out` is a `.yaml` file for
-    one instrument or a folder for any number; without it nothing is written.
+    `files` are LOBSTER, Databento or tick and trade files, plain order logs, or folders or archives
+    of them. A DataFrame may stand for a file: a plain order log has the columns time, action, side,
+    price and size. Models calibrated earlier may be among them, and join the cross-section. `out`
+    is a `.yaml` file for one instrument or a folder for any number; without it nothing is written.
 
     `K`, `tick` (in units of the currency) and `reservoir` are inferred unless given. `window` is
     the part of each day to measure, as in "09:30-14:00", and `timezone` its zone for Databento
-    (UTC otherwise). `instrument` chooses symbols or ids. `unequal_sides` gives each side its own
-    rates, and `each_fill` counts every fill as a market order. `match_window` is the most seconds
-    between a trade and its change of the book. Depth is compared within `distance` ticks of the
-    opposite quote, in a run of `events` events (0 for none) from `seed`.
+    (UTC otherwise) and order logs. `instrument` chooses symbols or ids. `lot` is the size that
+    counts as one share in an order log. `unequal_sides` gives each side its own rates, and
+    `each_fill` counts every fill as a market order. `match_window` is the most seconds between a
+    trade and its change of the book. Depth is compared within `distance` ticks of the opposite
+    quote, in a run of `events` events (0 for none) from `seed`.
     """
     options = Options.from_settings(
         {
@@ -74,6 +81,7 @@ def calibrate(
             "window": window,
             "timezone": timezone,
             "instrument": instrument,
+            "lot": lot,
             "unequal_sides": unequal_sides,
             "each_fill": each_fill,
             "match_window": match_window,
@@ -82,18 +90,29 @@ def calibrate(
             "seed": seed,
         }
     )
-    paths, target = storage.as_paths(files), None if out is None else local_path(out, "--out ")
-    data = [path for path in paths if not storage.is_model_path(path)]
-    if not paths:
+    if isinstance(files, str | pd.DataFrame) or not isinstance(files, Iterable):
+        files = [files]
+    given = list(files)
+    paths = storage.as_paths(it for it in given if not isinstance(it, pd.DataFrame))
+    target = None if out is None else local_path(out, "--out ")
+    data: list[Path | pd.DataFrame] = [it for it in given if isinstance(it, pd.DataFrame)]
+    data += [path for path in paths if not storage.is_model_path(path)]
+    if not given:
         raise InputError("give at least one file of tick data.")
     model_file = target if target and storage.is_model_path(target) else None
     if target:
         _check_target(target, bool(data), overwrite)
-    earlier = storage.load_calibrations(path for path in paths if path not in data)
+    earlier = storage.load_calibrations(path for path in paths if storage.is_model_path(path))
     fresh = {}
     if data:
         unnamed = model_file.stem if model_file else "data"
-        fresh = calibrate_files(data, options, unnamed, only_one=model_file is not None)
+        fresh = calibrate_files(
+            data,
+            options,
+            unnamed,
+            only_one=bool(model_file),
+            each_instrument=bool(target) and not model_file,
+        )
     if both := earlier.keys() & fresh.keys():
         raise InputError(f"{min(both)} is given both as tick data and as a model. Give one.")
     statistics, section = earlier | fresh, None
@@ -125,6 +144,8 @@ def _contents(
     taken: set[str] = set()
     for name, statistics in fresh.items():
         stem = re.sub(r"^[.-]|[^\w.-]", "_", name)
+        encoding = sys.getfilesystemencoding()
+        stem = stem[:_LONGEST_STEM].encode(encoding, "replace").decode(encoding).replace("?", "_")
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())

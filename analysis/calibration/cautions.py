@@ -1,29 +1,31 @@
 """The ways in which an estimate is known to be biased, each with its size and its remedy."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
+from analysis.calibration.estimators import divide
+from analysis.calibration.notes import Notes
 from analysis.calibration.options import Options
-from analysis.ticks.readers.by_order import UNKNOWN_ORDERS
+from analysis.ticks.tape import UNKNOWN_ORDERS
 from analysis.verdicts.runs import read_runs
 from analysis.verdicts.volume import read_volume
-from obsim_core.orders import CANCEL, KIND_NAMES, MARKET
+from obsim_core.models.order_book import OrderBook
+from obsim_core.orders import CANCEL, KIND_NAMES, MARKET, MAX_K
 
 _ENOUGH = 0.9  # a share of the flow, the time or the trades below which the user is told
 _NOTABLE = 0.01
 _FEW_ORDERS = 100
 
 
-def find_cautions(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
+def find_cautions(statistics: xr.Dataset, notes: Notes) -> list[str]:
     checks = _frame, _distance, _file_depth, _empty_book, _thin_data, _matching, _unknown_orders
     return [caution for check in checks for caution in check(statistics, notes)]
 
 
-def run_cautions(run: xr.Dataset) -> list[str]:
+def run_cautions(model: OrderBook, run: xr.Dataset) -> list[str]:
     """About the calibrated model's own run, by the rule that `obsim map` applies to its volume."""
     volume = read_volume(read_runs(run), run.sizes["level"])
     if volume and volume.is_calm:
@@ -31,63 +33,93 @@ def run_cautions(run: xr.Dataset) -> list[str]:
     return [
         f"the model's run has not settled: its book starts with {run['start_depth'].sum():,.0f} "
         f"shares and ends with {run['volume'][-1]:,.0f}. The model's statistics depend on the "
-        "length of the run; its parameters do not. Raise --events, or see whether it is stable at "
-        "all with obsim sweep and obsim map."
+        f"length of the run; its parameters do not. {_why_unsettled(model)}"
     ]
 
 
-def _frame(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
+def _why_unsettled(model: OrderBook) -> str:
+    piling = sorted(
+        {
+            level
+            for flow in model.flows
+            for level, rates in enumerate(zip(flow.limit_rates, flow.cancel_rates, strict=True), 1)
+            if rates[0] and not rates[1]
+        }
+    )
+    if not piling:
+        return "Raise --events, or see whether it is stable at all with obsim sweep and obsim map."
+    smaller = f"--K {piling[0] - 1} to leave them out, or " if piling[0] > 1 else ""
+    return (
+        f"At {len(piling)} of its levels, from level {piling[0]} on, the data have limit orders "
+        f"but no cancellation, so shares pile up there. Give {smaller}more data."
+    )
+
+
+def _frame(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     if (share := frame_share(statistics)) < _ENOUGH:
+        remedy = (
+            "Raise --K, or leave it to be inferred."
+            if "K" in notes["options"]
+            else "The rest are strays, far behind the others. Give a larger --K to include them."
+        )
         yield (
             f"K={statistics.sizes['level']} holds only {share:.1%} of the limit orders, so the "
-            "model lacks the rest of the flow. Raise --K, or leave it to be inferred."
+            f"model lacks the rest of the flow. {remedy}"
         )
 
 
-def _distance(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+def _distance(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     K, distance = statistics.sizes["level"], notes["options"].get("distance", Options.distance)
-    if notes["comparison"]["events"] and distance > K:
+    if notes["comparison"]["events"] and isinstance(distance, int) and distance > K:
         yield (
             f"depth is compared within {distance} ticks, but K is {K}. Past the frame the model "
             "has only its reservoir at each level. Raise --K, or lower --distance."
         )
 
 
-def _file_depth(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+def _file_depth(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     visible = statistics["visible_share"].to_numpy()[-1]
     if edge_visibility(statistics) >= _ENOUGH:
         return
+    levels, hidden_from = notes["file_levels"], np.argmax(visible < _ENOUGH) + 1
     yield (
-        f"the file shows {notes['file_levels']} occupied prices a side, and so about "
-        f"{file_share(statistics):.0%} of the limit orders in the frame. From level "
-        f"{np.argmax(visible < _ENOUGH) + 1} on, limit rates and depths are too low. "
-        "A deeper file would mend this."
+        f"the file shows {levels} occupied price{'' if levels == 1 else 's'} a side, and so about "
+        f"{file_share(statistics):.0%} of the limit orders in the frame. From level {hidden_from} "
+        "on, limit rates and depths are too low. Use a file with more levels to mend this."
     )
-    if "reservoir" not in notes["options"]:
+    if "reservoir" in notes["options"]:
+        return
+    depth = statistics["mean_depth"].sel(source="data", side="both").to_numpy()
+    last = np.flatnonzero(visible >= min(0.5, visible[0]))[-1]
+    if (in_view := round(float(divide(depth[last], visible[last], 0)))) > max(1, round(depth[-1])):
         yield (
             f"the reservoir is the depth at level {len(visible)}, which the file shows for only "
-            f"{visible[-1]:.1%} of the time. So it is too small: give --reservoir."
+            f"{visible[-1]:.1%} of the time. So it is too small: give --reservoir {in_view}, the "
+            f"depth at level {last + 1} while that is in view."
         )
 
 
-def _empty_book(statistics: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+def _empty_book(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     K, measured = statistics.sizes["level"], statistics["duration"].to_numpy().sum()
-    if (wide := statistics["spread_law"].to_numpy()[0, K:].sum()) > _NOTABLE:
+    wider_than = 1 - statistics["spread_law"].to_numpy()[0].cumsum()  # 1 tick, 2 ticks...
+    if len(wider_than) > K and wider_than[K - 1] > _NOTABLE:
+        enough = min(MAX_K, np.argmax(wider_than <= _NOTABLE) + 1)
         yield (
-            f"the spread is wider than the frame (K={K}) for {wide:.1%} of the time, when the "
-            "model's book would be empty. A book that often empties hides market orders, so if "
-            "this is a simulated trace, market_rate is too low."
+            f"the spread is wider than the frame (K={K}) for {wider_than[K - 1]:.1%} of the time, "
+            f"when the model's book would be empty. Give --K {enough} to hold it, or a --window "
+            "without that time."
         )
     unquoted = notes["seconds_one_sided_or_crossed"]
     if unquoted > _NOTABLE * (measured + unquoted):
         yield (
             f"the book is one-sided or crossed for {unquoted / (measured + unquoted):.1%} of the "
             "trading time. A book that often empties hides market orders, so that time and its "
-            "orders are left out, and the spread and depth describe only the rest."
+            "orders are left out, and the spread and depth describe only the rest. Give a "
+            "--window of continuous trading, or a file that starts with the whole book."
         )
 
 
-def _thin_data(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
+def _thin_data(statistics: xr.Dataset, _: Notes) -> Iterator[str]:
     counts = statistics["order_count"].to_numpy()[:, -1].astype(int)
     if counts.min() < _FEW_ORDERS:
         listed = ", ".join(
@@ -95,7 +127,10 @@ def _thin_data(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
         )
         absent = [KIND_NAMES[kind] for kind in (MARKET, CANCEL) if not counts[kind]]
         zero = f" The {' and '.join(absent)} rates are 0." if absent else ""
-        yield f"few orders were measured ({listed}): estimates and errors are rough.{zero}"
+        yield (
+            f"few orders were measured ({listed}): estimates and errors are rough.{zero} "
+            "Give more data."
+        )
     durations = statistics["duration"].to_numpy()
     if durations.max() > 2 * durations.min():
         yield (
@@ -104,7 +139,7 @@ def _thin_data(statistics: xr.Dataset, _: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _matching(_: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+def _matching(_: xr.Dataset, notes: Notes) -> Iterator[str]:
     if "trades" in notes and notes["matched_trades"] < _ENOUGH * notes["trades"]:
         yield (
             f"only {notes['matched_trades'] / notes['trades']:.1%} of the trades match a change of "
@@ -113,7 +148,7 @@ def _matching(_: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _unknown_orders(_: xr.Dataset, notes: dict[str, Any]) -> Iterator[str]:
+def _unknown_orders(_: xr.Dataset, notes: Notes) -> Iterator[str]:
     if unknown := notes["counts"].get(UNKNOWN_ORDERS):
         yield (
             f"{unknown:,} rows cancel or fill orders that the file never added, so its book is "

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,9 +17,9 @@ from obsim_core.statistics.paths import path_statistics, trace_prices
 
 class Statistics(NamedTuple):
     measured: dict[str, Estimate[Floats]]
-    spread_law: Any
+    spread_law: Floats
     increments: dict[int | str, Counter[float]]
-    mid_path: Any
+    mid_path: Floats
 
 
 def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate[Floats]]) -> Statistics:
@@ -40,7 +40,7 @@ def data_statistics(days: Sequence[Day], estimates: dict[str, Estimate[Floats]])
 
 
 def model_statistics(
-    model: OrderBook, trace: xr.Dataset, distances: int, path_times: Any
+    model: OrderBook, trace: xr.Dataset, distances: int, path_times: Floats
 ) -> Statistics:
     prices = trace_prices(trace)
     measured, increments = path_statistics(prices)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +17,7 @@ from obsim_core.statistics.paths import HORIZONS, LAGS, STEPS
 _PROBABILITIES = np.concatenate([[1, 2, 5], np.arange(10, 1000, 10), [995, 998, 999]]) / 1000
 
 
-def path_times(days: Sequence[Day]) -> Any:
+def path_times(days: Sequence[Day]) -> Floats:
     return np.linspace(0, days[0].sums.seconds.sum(), PATH_POINTS)
 
 
@@ -70,7 +69,7 @@ def build_dataset(
     )
 
 
-def _flattened(estimates: dict[str, Estimate[Floats]]) -> dict[str, Any]:
+def _flattened(estimates: dict[str, Estimate[Floats]]) -> dict[str, Floats]:
     return {
         name + suffix: np.asarray(value, float)
         for name, estimate in estimates.items()
@@ -78,7 +77,7 @@ def _flattened(estimates: dict[str, Estimate[Floats]]) -> dict[str, Any]:
     }
 
 
-def _counts(days: Sequence[Day]) -> dict[str, Any]:
+def _counts(days: Sequence[Day]) -> dict[str, Floats]:
     orders = np.sum([day.sums.orders.sum(axis=(0, 3)) for day in days], axis=0)
     visible = np.mean([day.visible_share for day in days], axis=0)
     return {
@@ -90,7 +89,7 @@ def _counts(days: Sequence[Day]) -> dict[str, Any]:
     }
 
 
-def _compared(source: Statistics, increments: list[float], spreads: int) -> dict[str, Any]:
+def _compared(source: Statistics, increments: list[float], spreads: int) -> dict[str, Floats]:
     by_events = source.increments["events"]
     quantiles, deviations = zip(
         *(_summary(source.increments[lag]) for lag in HORIZONS), strict=True
@@ -105,7 +104,7 @@ def _compared(source: Statistics, increments: list[float], spreads: int) -> dict
     }
 
 
-def _summary(increments: Counter[float]) -> tuple[Any, float]:
+def _summary(increments: Counter[float]) -> tuple[Floats, float]:
     """Quantiles and the standard deviation."""
     if not increments:
         return np.full(len(_PROBABILITIES), np.nan), np.nan

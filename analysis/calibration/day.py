@@ -1,12 +1,14 @@
 """Reduces a day to sums by block of time, whose size does not grow with its orders."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.calibration.depth import depth_areas
 from analysis.calibration.grid import levels_of
 from analysis.calibration.observation import Observation, States
+from obsim_core.arrays import Floats, Ints
 from obsim_core.orders import MARKET, MAX_K
 from obsim_core.statistics.paths import PathStatistics, Prices, path_statistics
 
@@ -19,24 +21,24 @@ PATH_POINTS = 2049
 class Sums(NamedTuple):
     """The first axis of each is the block of time, or the day."""
 
-    seconds: Any
-    orders: Any  # (kind, side, level); market orders are at the first level
-    depth_area: Any  # (side, level), which may go past K
-    spread_area: Any
-    spread_seconds: Any  # blocks take whole states, so this differs a little from `seconds`
-    log_sizes: Any  # (kind): the sum over the orders in the frame
-    squared_log_sizes: Any
+    seconds: Floats
+    orders: Ints  # (kind, side, level); market orders are at the first level
+    depth_area: Floats  # (side, level), which may go past K
+    spread_area: Floats
+    spread_seconds: Floats  # blocks take whole states, so this differs a little from `seconds`
+    log_sizes: Floats  # (kind): the sum over the orders in the frame
+    squared_log_sizes: Floats
 
 
 class Day(NamedTuple):
     sums: Sums
-    beyond_frame: Any  # orders by kind
+    beyond_frame: Ints  # orders by kind
     off_grid: int  # orders priced between ticks
-    size_counts: Any  # (kind, bin)
-    spread_law: Any  # from one tick up
-    visible_share: Any  # (side, level)
+    size_counts: Ints  # (kind, bin)
+    spread_law: Floats  # from one tick up
+    visible_share: Floats  # (side, level)
     paths: PathStatistics
-    mid_path: Any  # at PATH_POINTS even times
+    mid_path: Floats  # at PATH_POINTS even times
 
 
 def measure_day(seen: Observation, tick: int, K: int, depth_levels: int) -> Day:
@@ -46,17 +48,17 @@ def measure_day(seen: Observation, tick: int, K: int, depth_levels: int) -> Day:
     inside = level <= K
     kind, size = events.kind[inside].astype(np.int64), events.size[inside]
     by_kind = _block(events.clock[inside], seen.seconds) * 3 + kind
-    cell = (by_kind * 2 + events.side[inside]) * K + level[inside] - 1
+    cell = (by_kind * 2 + events.side[inside].astype(np.int64)) * K + level[inside] - 1
     log_size, state_block = np.log(size), _block(states.clock, seen.seconds)
     spread = levels_of(states.spread, tick)
     sums = Sums(
         np.full(BLOCKS, seen.seconds / BLOCKS),
         _count(cell, (BLOCKS, 3, 2, K)),
         depth_areas(seen.book, seen.seconds, tick, BLOCKS, depth_levels),
-        _count(state_block, (BLOCKS,), states.seconds * spread),
-        _count(state_block, (BLOCKS,), states.seconds),
-        _count(by_kind, (BLOCKS, 3), log_size),
-        _count(by_kind, (BLOCKS, 3), log_size * log_size),
+        _total(state_block, (BLOCKS,), states.seconds * spread),
+        _total(state_block, (BLOCKS,), states.seconds),
+        _total(by_kind, (BLOCKS, 3), log_size),
+        _total(by_kind, (BLOCKS, 3), log_size * log_size),
     )
     origin = states.mid[0]
     event_mids = (events.mid - origin) / tick
@@ -87,18 +89,22 @@ def as_one_block(day: Day) -> Day:
     return day._replace(sums=Sums(*(part.sum(axis=0, keepdims=True) for part in day.sums)))
 
 
-def _block(clock: Any, seconds: float) -> Any:
+def _block(clock: Floats, seconds: float) -> Ints:
     return (clock * (BLOCKS / seconds)).astype(np.int64).clip(0, BLOCKS - 1)
 
 
-def _count(cells: Any, shape: tuple[int, ...], weights: Any = None) -> Any:
-    return np.bincount(cells, weights, np.prod(shape)).reshape(shape)
+def _count(cells: Ints, shape: tuple[int, ...]) -> Ints:
+    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
 
 
-def _visible_share(states: States, tick: int, K: int) -> Any:
+def _total(cells: Ints, shape: tuple[int, ...], weights: Floats) -> Floats:
+    return np.bincount(cells, weights, math.prod(shape)).astype(float).reshape(shape)
+
+
+def _visible_share(states: States, tick: int, K: int) -> Floats:
     """The share of the time during which the file would show an order at each level."""
     by_reach = [
-        _count((reach // tick).clip(0, K), (K + 1,), states.seconds) for reach in states.reach
+        _total((reach // tick).clip(0, K), (K + 1,), states.seconds) for reach in states.reach
     ]
     reaching = np.cumsum(np.array(by_reach)[:, ::-1], axis=1)[:, ::-1]
     return reaching[:, 1:] / reaching[:, :1]

@@ -3,16 +3,18 @@
 A queue's area is added when it changes, and a whole side's when the opposite quote renumbers it.
 """
 
-from typing import Any
-
 import numpy as np
 
-from analysis.ticks.tape import ABSENT, BookChanges
+from analysis.ticks.tape import ABSENT, BookChanges, Ranks
+from obsim_core.arrays import Codes, Floats, Ints
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.orders import ASK
 
+# Prices, the tick, queues and when each last changed, quotes and when each side was last settled.
+_State = tuple[Ints, int, Ints, Floats, Ints, Floats]
 
-def depth_areas(book: BookChanges, seconds: float, tick: int, blocks: int, levels: int) -> Any:
+
+def depth_areas(book: BookChanges, seconds: float, tick: int, blocks: int, levels: int) -> Floats:
     """Share-seconds by (block of time, side, level)."""
     areas = np.zeros((blocks, 2, levels))
     _integrate(
@@ -23,15 +25,15 @@ def depth_areas(book: BookChanges, seconds: float, tick: int, blocks: int, level
 
 @jit
 def _integrate(
-    prices: Any,
-    clock: Any,
-    sides: Any,
-    ranks: Any,
-    shares: Any,
-    best: Any,
+    prices: Ints,
+    clock: Floats,
+    sides: Codes,
+    ranks: Ranks,
+    shares: Ints,
+    best: Ranks,
     seconds: float,
     tick: int,
-    areas: Any,
+    areas: Floats,
 ) -> None:
     queues, changed_at = np.zeros((2, len(prices)), np.int64), np.zeros((2, len(prices)))
     quotes, settled_at = np.full(2, ABSENT), np.zeros(2)
@@ -52,7 +54,7 @@ def _integrate(
 
 
 @inline
-def _settle_queue(state: Any, area: Any, side: int, rank: int, now: float) -> None:
+def _settle_queue(state: _State, area: Floats, side: int, rank: int, now: float) -> None:
     prices, tick, queues, changed_at, quotes, settled_at = state
     if queues[side, rank] and quotes[1 - side] != ABSENT:
         distance = (prices[rank] - prices[quotes[1 - side]]) * (1 if side == ASK else -1)
@@ -62,7 +64,7 @@ def _settle_queue(state: Any, area: Any, side: int, rank: int, now: float) -> No
 
 
 @inline
-def _settle_side(state: Any, area: Any, side: int, now: float) -> None:
+def _settle_side(state: _State, area: Floats, side: int, now: float) -> None:
     prices, tick, _, _, quotes, settled_at = state
     rank, outwards = quotes[side], 1 if side == ASK else -1
     if now > settled_at[side] and quotes[1 - side] != ABSENT:

@@ -11,9 +11,9 @@ error from its blocks of time. Sizes are fitted to all the days' orders together
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analysis.calibration.day import Day, Sums
 from obsim_core.arrays import Floats
@@ -21,13 +21,14 @@ from obsim_core.orders import CANCEL, LIMIT, MARKET
 from obsim_core.statistics.estimates import Estimate, ratios
 
 
-def divide(numerators: Any, denominators: Any, otherwise: float = np.nan) -> Any:
+def divide(numerators: ArrayLike, denominators: ArrayLike, otherwise: float = np.nan) -> Floats:
     numerators, denominators = np.broadcast_arrays(numerators, denominators)
     quotients = np.full(numerators.shape, otherwise, float)
-    return np.divide(numerators, denominators, out=quotients, where=denominators > 0)
+    np.divide(numerators, denominators, out=quotients, where=denominators > 0)
+    return quotients
 
 
-def mean_of_days(daily: Any) -> Estimate[Floats]:
+def mean_of_days(daily: ArrayLike) -> Estimate[Floats]:
     """Along the first axis, passing over the days that have no value."""
     daily = np.asarray(daily, float)
     days = np.isfinite(daily).sum(axis=0)
@@ -39,16 +40,16 @@ def mean_of_days(daily: Any) -> Estimate[Floats]:
 def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate[Floats]]:
     """Every `side` axis holds ask, bid and both."""
     sums = Sums(*map(np.concatenate, zip(*(day.sums for day in days), strict=True)))
-    orders, area = _with_both(sums.orders, 2), _with_both(sums.depth_area, 1)
+    orders, area = _with_both(sums.orders.astype(float), 2), _with_both(sums.depth_area, 1)
     exposure = (sums.seconds[:, None] * [1, 1, 2])[:, :, None]
     K = orders.shape[-1]
 
-    def average(numerators: Any, denominators: Any) -> Estimate[Floats]:
+    def average(numerators: Floats, denominators: Floats) -> Estimate[Floats]:
         if len(days) > 1:
             return mean_of_days(divide(numerators, denominators))
         return ratios(numerators, denominators)
 
-    def rate(counts: Any, denominators: Any) -> Estimate[Floats]:
+    def rate(counts: Floats, denominators: Floats) -> Estimate[Floats]:
         value, error = average(counts, denominators)
         if len(days) == 1:  # blocks that all count nothing do not make a rate certain
             counting = np.sqrt(counts.sum(axis=0).clip(1))
@@ -67,7 +68,7 @@ def estimate_flow(days: Sequence[Day]) -> dict[str, Estimate[Floats]]:
     }
 
 
-def _with_both(values: Any, axis: int) -> Any:
+def _with_both(values: Floats, axis: int) -> Floats:
     return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
 
 

@@ -1,33 +1,38 @@
 """The trading hours of a day: its window, less halts and call phases."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.calibration.options import clock_text
+from analysis.ticks.days import SECONDS_PER_DAY
 from analysis.ticks.tape import Tape
+from obsim_core.arrays import Floats, Ints
 
 _EDGE_GAPS = 3  # a silence at either end this many times the longest other one is missing data
+_SLOT = 300  # seconds
+_WIDE = 3  # times the spread that most orders meet
+_DISTORTION = 1.25  # of the mean spread
 
 
 class Hours(NamedTuple):
     window: tuple[float, float]
-    starts: Any  # of the periods of continuous trading
-    ends: Any
+    starts: Floats  # of the periods of continuous trading
+    ends: Floats
 
     @property
-    def elapsed(self) -> Any:
+    def elapsed(self) -> Floats:
         """Trading seconds at the end of each period."""
         return (self.ends - self.starts).cumsum()
 
-    def clock(self, times: Any) -> Any:
+    def clock(self, times: Floats) -> Floats:
         """Trading seconds so far."""
         clock = np.zeros(len(times))
         for start, end in zip(self.starts, self.ends, strict=True):
             clock += times.clip(start, end) - start
         return clock
 
-    def period(self, times: Any) -> Any:
+    def period(self, times: Floats) -> Ints:
         """The period that each time falls in, or -1."""
         period = np.searchsorted(self.starts, times, "right") - 1
         return np.where(times < self.ends[period], period, -1)
@@ -69,3 +74,31 @@ def _window(tape: Tape, asked: tuple[float, float] | None) -> tuple[tuple[float,
         f"does not fill {clock_text(start)}-{clock_text(end)}. It may be cut short, or a short "
         "day. Only the time that it covers is measured."
     ]
+
+
+def narrower_window(times: Floats, seconds: Floats, spreads: Ints, usual: float) -> str | None:
+    """Advice, if the mean spread owes much to wide spreads at the ends of the day.
+
+    The spreads begin at `times`, last for `seconds`, and most orders meet the `usual` one.
+    """
+    edges = np.arange(times[0] // _SLOT, (times[-1] + seconds[-1]) // _SLOT + 2) * _SLOT
+    knots = np.append(times, times[-1] + seconds[-1])
+    elapsed, area = (
+        np.interp(edges, knots, np.append(0, part.cumsum()))
+        for part in (seconds, seconds * spreads)
+    )
+    # The best window gains the most seconds of narrow slots over those of wide ones.
+    is_narrow = np.diff(area) <= _WIDE * usual * np.diff(elapsed)
+    gain = np.append(0, np.where(is_narrow, np.diff(elapsed), -np.diff(elapsed)).cumsum())
+    end = int((gain - np.minimum.accumulate(gain)).argmax())
+    start = end - int(gain[end::-1].argmin())
+    if start == end or edges[end] > SECONDS_PER_DAY:
+        return None
+    ratio = area[-1] / elapsed[-1] * (elapsed[end] - elapsed[start]) / (area[end] - area[start])
+    if ratio < _DISTORTION:
+        return None
+    window = "-".join(clock_text(edges[at])[:5] for at in (start, end))
+    return (
+        f"the mean spread is {ratio:.1f} times that of {window}, as happens with extended hours. "
+        f"To leave them out, give --window {window}."
+    )

@@ -11,7 +11,7 @@ import pickle
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,6 +23,7 @@ from analysis.calibration.dataset import build_dataset, path_times
 from analysis.calibration.day import Day, as_one_block, measure_day
 from analysis.calibration.estimators import estimate_flow
 from analysis.calibration.model import model_keys
+from analysis.calibration.notes import Notes
 from analysis.calibration.observation import Account, observe
 from analysis.calibration.options import Options, clock_text
 from analysis.calibration.variables import FORMAT_VERSION
@@ -34,6 +35,10 @@ from obsim_core.simulators.datasets import run_dataset
 from obsim_core.statistics.counting import tally
 
 _DEPTH_DISTANCES = 20  # kept at least, so that a cross-section can choose its distance later
+
+
+class NothingToMeasure(InputError):
+    """An instrument's files are sound, but hold no order flow."""
 
 
 class _Waiting(NamedTuple):
@@ -50,7 +55,8 @@ class Instrument:
         self._ticks: set[int] = set()
         self._limit_distances: Counter[int] = Counter()
         self._delays: Counter[float] = Counter()  # of matched trades
-        self._trades = self._unnamed_days = 0
+        self._trades = 0
+        self._unnamed: set[str] = set()  # the first file of each day that names no instrument
         self._formats: dict[str, None] = {}
         self._files: dict[str, None] = {}
         self._levels = UNLIMITED
@@ -59,7 +65,8 @@ class Instrument:
         self._refuse_repeat(tape)
         seen, account = observe(tape, self.options)
         self._accounts.append(account)
-        self._unnamed_days += tape.instrument is None
+        if tape.instrument is None:
+            self._unnamed.add(tape.files[0])
         self._formats[tape.format] = None
         self._files |= dict.fromkeys(tape.files)
         self._levels = min(self._levels, tape.levels)
@@ -80,7 +87,7 @@ class Instrument:
         tick = round(options.tick * PRICE_SCALE) if options.tick else math.gcd(*self._ticks)
         K = options.K or grid.infer_frame(self._limit_distances, tick)
         if min(self._limit_distances) > K * tick:
-            nearest = grid.levels_of(min(self._limit_distances), tick)
+            nearest = math.ceil(min(self._limit_distances) / tick)
             remedy = f"{self.name} has no limit order below level {nearest:,}. Check the tick size."
             raise SettingError("K", K, remedy)
         distances = max(K, options.distance, _DEPTH_DISTANCES)
@@ -124,11 +131,13 @@ class Instrument:
 
     def _require_flow(self) -> None:
         if not self._waiting:
-            raise InputError(f"{self.name}: nothing to measure. {self._accounts[0].cautions[-1]}")
+            raise NothingToMeasure(
+                f"{self.name}: nothing to measure. {self._accounts[0].cautions[-1]}"
+            )
         if not self._limit_distances:
-            raise InputError(
-                f"{next(iter(self._files))}: no limit order arrives in a two-sided book during "
-                "the time measured, so there is no model to estimate."
+            raise NothingToMeasure(
+                f"{next(iter(self._files))}: no limit order of {self.name} arrives in a two-sided "
+                "book during the time measured, so there is no model to estimate."
             )
 
     def _measure(self, tick: int, K: int, distances: int) -> Iterator[Day]:
@@ -146,13 +155,16 @@ class Instrument:
             return None, []
         run = Run(events=self.options.events, seed=self.options.seed)
         trace = run_dataset(model, run, replicate=0, trace=True)
-        return model_statistics(model, trace, distances, path_times(days)), run_cautions(trace)
+        return model_statistics(model, trace, distances, path_times(days)), run_cautions(
+            model, trace
+        )
 
     def _naming_cautions(self) -> Iterator[str]:
-        if self._unnamed_days > 1:
+        if len(self._unnamed) > 1:
             yield (
-                f"{self._unnamed_days} pairs of files do not name their instrument, and are "
-                "averaged as days of one. Start their names as in SCHN_2011-03-01 to say otherwise."
+                f"{len(self._unnamed)} files or pairs of files do not name their instrument, and "
+                "are averaged as days of one. Start their names as in SCHN_2011-03-01 to say "
+                "otherwise."
             )
 
     def _tick_cautions(self, tick: int, off_grid: int) -> Iterator[str]:
@@ -165,7 +177,7 @@ class Instrument:
         if off_grid:
             yield f"{off_grid:,} orders lie between ticks, and count at the next level out."
 
-    def _notes(self, model: OrderBook, tick: int, days: list[Day]) -> dict[str, Any]:
+    def _notes(self, model: OrderBook, tick: int, days: list[Day]) -> Notes:
         """Provenance, as plain values."""
         counts = sum((account.counts for account in self._accounts), Counter())
         counts["orders beyond the frame"] = int(sum(day.beyond_frame.sum() for day in days))
@@ -174,7 +186,7 @@ class Instrument:
             account.window for account in self._accounts if account.window[0] < account.window[1]
         ]
         given = dataclasses.asdict(self.options).items() - dataclasses.asdict(Options()).items()
-        notes = {
+        notes: Notes = {
             "instrument": self.name,
             "format": ", ".join(self._formats),
             "files": list(self._files),
@@ -196,7 +208,7 @@ class Instrument:
             "counts": dict(+counts),
         }
         if self._trades:
-            notes |= {"trades": self._trades, "matched_trades": self._delays.total()}
+            notes["trades"], notes["matched_trades"] = self._trades, self._delays.total()
             notes["median_delay_seconds"] = _median(self._delays)
         return notes
 

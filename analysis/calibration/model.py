@@ -13,7 +13,7 @@ _BOTH = 2  # the index of the two sides together
 
 def model_keys(estimates: dict[str, Estimate[Floats]], options: Options) -> dict[str, Any]:
     values = {name: value for name, (value, _) in estimates.items()}
-    keys = {"K": values["limit_rate"].shape[-1], "cancellation": "proportional"}
+    keys: dict[str, object] = {"K": values["limit_rate"].shape[-1], "cancellation": "proportional"}
     for kind, v, s in zip(KIND_NAMES, values["size_v"], values["size_s"], strict=True):
         if not math.isnan(v):
             keys[f"{kind}_size"] = {"v": _rounded(v), "s": _rounded(s)}
@@ -23,7 +23,7 @@ def model_keys(estimates: dict[str, Estimate[Floats]], options: Options) -> dict
     return keys
 
 
-def _side_keys(values: dict[str, Any], side: int, options: Options) -> dict[str, Any]:
+def _side_keys(values: dict[str, Floats], side: int, options: Options) -> dict[str, object]:
     return {
         "reservoir": options.reservoir or max(1, round(values["mean_depth"][side, -1])),
         "market_rate": _rounded(values["market_rate"][side]),

@@ -6,13 +6,15 @@ size or K, which are chosen once every day has been seen.
 """
 
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.calibration.hours import Hours, trading_hours
+from analysis.calibration.hours import Hours, narrower_window, trading_hours
 from analysis.calibration.options import Options, clock_text
 from analysis.ticks.tape import ABSENT, BookChanges, Tape
+from obsim_core.arrays import Bools, Codes, Floats, Ints
 from obsim_core.orders import ASK, BID, MARKET
 
 _UNBOUNDED = np.iinfo(np.int64).max
@@ -22,23 +24,23 @@ _SILENCE = 0.2  # of the day, in one stretch, suggests that the market was close
 class Events(NamedTuple):
     """Measured orders. Quotes are those just before the order."""
 
-    clock: Any
-    kind: Any
-    side: Any
-    size: Any
-    distance: Any  # from the best opposite quote
-    mid: Any
-    spread: Any
+    clock: Floats
+    kind: Codes
+    side: Codes
+    size: Ints
+    distance: Ints  # from the best opposite quote
+    mid: Floats
+    spread: Ints
 
 
 class States(NamedTuple):
     """The stretches between changes of the book."""
 
-    clock: Any  # at the start
-    seconds: Any
-    mid: Any  # with the jumps across pauses taken out
-    spread: Any
-    reach: Any  # (side, state): how far from the opposite quote the file shows the book
+    clock: Floats  # at the start
+    seconds: Floats
+    mid: Floats  # with the jumps across pauses taken out
+    spread: Ints
+    reach: Ints  # (side, state): how far from the opposite quote the file shows the book
 
 
 class Observation(NamedTuple):
@@ -91,18 +93,14 @@ def observe(tape: Tape, options: Options) -> tuple[Observation | None, Account]:
     jumps = _jumps_across_pauses(states.mid, periods, len(hours.starts))
     states.mid[:] -= jumps[periods]
     events = _events(tape, hours, quoted, clock[:-1] - trading_clock, jumps, counts, options)
-    if states.seconds.max() > _SILENCE * seconds and len(lasting) > 1000:
-        since = clock_text(max(start, book.time[lasting[states.seconds.argmax()]]))
-        cautions.append(
-            f"{label}: the book stands still for {states.seconds.max():,.0f} s from {since}, which "
-            "lowers every rate. If the market was closed, give --window."
-        )
+    times = book.time[lasting].clip(start)
+    cautions += [f"{label}: {it}" for it in _day_cautions(tape, times, states, events, options)]
     return Observation(
         seconds, events, states, book._replace(time=np.append(0, weights[:-1].cumsum()))
     ), account
 
 
-def _states(book: BookChanges, changes: Any, clock: Any, seconds: Any) -> States:
+def _states(book: BookChanges, changes: Ints, clock: Floats, seconds: Floats) -> States:
     ask, bid = book.prices[book.best.take(changes, axis=1)]
     horizon = book.horizon.take(changes, axis=1)
     reach = np.stack([book.prices[horizon[ASK]] - bid, ask - book.prices[horizon[BID]]])
@@ -110,7 +108,7 @@ def _states(book: BookChanges, changes: Any, clock: Any, seconds: Any) -> States
     return States(clock, seconds, (ask + bid) / 2, ask - bid, reach)
 
 
-def _jumps_across_pauses(mids: Any, periods: Any, count: int) -> Any:
+def _jumps_across_pauses(mids: Floats, periods: Ints, count: int) -> Floats:
     """For each period, the sum of the price moves during the pauses before it."""
     jumps, last = np.zeros(count), np.flatnonzero(np.diff(periods))
     jumps[periods[last + 1]] = mids[last + 1] - mids[last]
@@ -120,9 +118,9 @@ def _jumps_across_pauses(mids: Any, periods: Any, count: int) -> Any:
 def _events(
     tape: Tape,
     hours: Hours,
-    quoted: Any,
-    clock_offsets: Any,
-    jumps: Any,
+    quoted: Bools,
+    clock_offsets: Floats,
+    jumps: Floats,
     counts: Counter[str],
     options: Options,
 ) -> Events:
@@ -132,7 +130,7 @@ def _events(
     distance = np.where(orders.side == ASK, orders.price - bid, ask - orders.price)
     is_fill, kept = orders.kind == MARKET, np.ones(len(state), bool)
 
-    def keep(good: Any, reason: str) -> None:
+    def keep(good: Bools, reason: str) -> None:
         counts[reason] += int(np.count_nonzero(kept & ~good))
         kept[~good] = False
 
@@ -156,7 +154,31 @@ def _events(
     )
 
 
-def _join_fills(time: Any, side: Any, size: Any, is_fill: Any) -> tuple[Any, Any]:
+def _day_cautions(
+    tape: Tape, times: Floats, states: States, events: Events, options: Options
+) -> Iterator[str]:
+    if states.seconds.max() > _SILENCE * states.seconds.sum() and len(times) > 1000:
+        since = clock_text(times[states.seconds.argmax()])
+        yield (
+            f"the book stands still for {states.seconds.max():,.0f} s from {since}, which lowers "
+            "every rate. If the market was closed, give --window."
+        )
+    if len(events.spread) and not options.window:
+        usual = float(np.median(events.spread))
+        if advice := narrower_window(times, states.seconds, states.spread, usual):
+            yield advice
+    if tape.trades and MARKET not in events.kind:
+        why = (
+            "those at a quote fall outside the window, in a halt or an auction, or in a one-sided "
+            "or crossed book. Check --window"
+            if MARKET in tape.orders.kind
+            else "none takes shares from a queue that the file shows, so all count as hidden. "
+            "Check that the trades and the book are of one venue, and the trades' prices and sides"
+        )
+        yield f"market_rate is 0, although the file has {tape.trades:,} trades: {why}."
+
+
+def _join_fills(time: Floats, side: Codes, size: Ints, is_fill: Bools) -> tuple[Bools, Ints]:
     """Fills that share a timestamp and a side are one market order, at the row of the first."""
     is_first, size = ~is_fill, size.copy()
     for hit in (ASK, BID):

@@ -1,8 +1,8 @@
 """The choices that a user can make, checked before any file is read."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from analysis.ticks.days import SECONDS_PER_DAY
 from analysis.ticks.options import ReadingOptions
@@ -20,17 +20,16 @@ def clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
 
-def _seconds(edge: Any) -> float:
+def _seconds(edge: object) -> float:
     if clock := _CLOCK.fullmatch(str(edge).strip()):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
-    return float(edge)
+    return float(str(edge))
 
 
-def _window(key: str, value: Any) -> tuple[float, float]:
+def _window(key: str, value: object) -> tuple[float, float]:
+    edges = re.split("[-\u2013]", value) if isinstance(value, str) else value
     try:
-        start, end = map(
-            _seconds, re.split("[-\u2013]", value) if isinstance(value, str) else value
-        )
+        start, end = map(_seconds, edges if isinstance(edges, Iterable) else ())
     except (TypeError, ValueError):
         remedy = "give two clock times, as in 09:30-14:00, or seconds after midnight."
         raise SettingError(key, value, remedy) from None

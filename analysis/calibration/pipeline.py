@@ -3,28 +3,40 @@
 import json
 import tempfile
 import warnings
-from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 import xarray as xr
 
-from analysis.calibration.instrument import Instrument
+from analysis.calibration.instrument import Instrument, NothingToMeasure
 from analysis.calibration.options import Options
-from analysis.ticks.discovery import read_tapes
+from analysis.ticks.discovery import TickData, read_tapes
 from analysis.ticks.reading import ANOTHER_INSTRUMENT, Reading
 from obsim_core.errors import InputError
 
-_DATA_SUFFIXES = {".csv", ".tsv", ".dbn", ".7z", ".zip", ".gz", ".zst", ".xlsx", ".parquet"}
+# A file that is passed over brings a warning only if its name suggests tick data.
+_DATA_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".dbn",
+    ".7z",
+    ".zip",
+    ".gz",
+    ".zst",
+    ".xlsx",
+    ".parquet",
+    ".json",
+}
+_COMPANIONS = {"symbology", "metadata", "manifest", "condition"}  # of a Databento batch
 
 
 def calibrate_files(
-    paths: Sequence[Path], options: Options, unnamed: str = "data", only_one: bool = False
+    data: TickData, options: Options, unnamed: str, only_one: bool, each_instrument: bool
 ) -> dict[str, xr.Dataset]:
     """Files that do not say their instrument are taken as days of one, called `unnamed`."""
-    reading = Reading(options)
+    reading = Reading(options, each_instrument)
     instruments: dict[str, Instrument] = {}
     with tempfile.TemporaryDirectory(prefix="obsim-calibrate-") as scratch:
-        for tape in read_tapes(paths, reading):
+        for tape in read_tapes(data, reading):
             name = tape.instrument or unnamed
             if name not in instruments:
                 instruments[name] = Instrument(name, options, Path(tempfile.mkdtemp(dir=scratch)))
@@ -35,13 +47,30 @@ def calibrate_files(
                 f"the files hold several instruments: {', '.join(instruments)}. Choose one with "
                 "--instrument, or give a folder as --out to calibrate each."
             )
-        calibrated = {name: instruments[name].calibrate() for name in sorted(instruments)}
+        calibrated = _calibrate_each(instruments, skips_idle=not options.instrument)
     for label, reason in reading.skipped.items():
-        if PurePath(label).suffix.lower() in _DATA_SUFFIXES and reason != ANOTHER_INSTRUMENT:
+        path = PurePath(label.lower())
+        is_data = path.suffix in _DATA_SUFFIXES and path.stem not in _COMPANIONS
+        if is_data and reason != ANOTHER_INSTRUMENT:
             warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
     for name, statistics in calibrated.items():
         notes = json.loads(statistics.attrs["notes"]) | {"files_passed_over": list(reading.skipped)}
         statistics.attrs["notes"] = json.dumps(notes)
         for caution in notes["warnings"]:
             warnings.warn(f"{name}: {caution}", stacklevel=3)
+    return calibrated
+
+
+def _calibrate_each(instruments: dict[str, Instrument], skips_idle: bool) -> dict[str, xr.Dataset]:
+    """One instrument that nobody traded need not cost the user all the others."""
+    calibrated, idle = {}, []
+    for name in sorted(instruments):
+        try:
+            calibrated[name] = instruments[name].calibrate()
+        except NothingToMeasure as error:
+            idle.append(error)
+    if idle and not (calibrated and skips_idle):
+        raise idle[0]
+    for reason in idle:
+        warnings.warn(f"{reason} It gets no model.", stacklevel=4)
     return calibrated

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from analysis.calibration.estimators import divide
 from analysis.calibration.variables import SOURCES
 from analysis.output.tables import spreadsheet_safe
 from obsim_core import values
+from obsim_core.arrays import Floats
 from obsim_core.errors import InputError, SettingError
 from obsim_core.orders import MAX_K
 
@@ -72,7 +72,7 @@ def csv_files(section: xr.Dataset) -> dict[str, bytes]:
     }
 
 
-def _points(name: str, statistics: xr.Dataset, distance: int) -> Any:
+def _points(name: str, statistics: xr.Dataset, distance: int) -> list[list[Floats]]:
     """(value or error, quantity, source)."""
     if statistics["mean_spread"].isnull().any():
         raise InputError(f"{name} was calibrated with --events 0, so it has no run of its model.")
@@ -91,7 +91,7 @@ def _points(name: str, statistics: xr.Dataset, distance: int) -> Any:
     ]
 
 
-def _fit(data: Any, model: Any) -> Any:
+def _fit(data: Floats, model: Floats) -> Floats:
     count = len(data)
     if count < 2 or np.ptp(model) == 0:
         return np.full(len(_FIT), np.nan)
@@ -101,4 +101,4 @@ def _fit(data: Any, model: Any) -> Any:
     slope_se = np.sqrt(divide(unexplained, (count - 2) * (x @ x)))
     intercept_se = slope_se * np.sqrt((model * model).mean())
     r_squared = 1 - divide(unexplained, y @ y) if count > 2 else np.nan
-    return data.mean() - slope * model.mean(), intercept_se, slope, slope_se, r_squared
+    return np.array([data.mean() - slope * model.mean(), intercept_se, slope, slope_se, r_squared])

@@ -10,6 +10,7 @@ import xarray as xr
 
 from analysis.calibration.coverage import edge_visibility, file_share, frame_share
 from analysis.calibration.day import BLOCKS
+from analysis.calibration.notes import Notes, read_notes
 from analysis.calibration.regression import FEW_INSTRUMENTS, QUANTITIES
 from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
 
@@ -17,7 +18,7 @@ _SHOWN_LEVELS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def describe(statistics: xr.Dataset, distance: int) -> str:
-    notes, model = (json.loads(statistics.attrs[name]) for name in ("notes", "model"))
+    notes, model = read_notes(statistics), json.loads(statistics.attrs["model"])
     errors = f"{notes['days']} days" if notes["days"] > 1 else f"{BLOCKS} blocks of time"
     parts = [
         _overview(statistics, notes),
@@ -57,17 +58,17 @@ def describe_cross_section(section: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
-def _overview(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
+def _overview(statistics: xr.Dataset, notes: Notes) -> list[str]:
     days, K = statistics["day"].to_numpy(), statistics.sizes["level"]
     inside = statistics["order_count"].sel(kind="limit", side="both").item()
     total = inside + statistics["beyond_frame_count"].sel(kind="limit").item()
     time = f"{notes['window']}, {notes['seconds_measured']:,.1f} s measured"
-    for key, what in (
-        ("paused", "in halts or before auctions"),
-        ("one_sided_or_crossed", "one-sided or crossed"),
+    for seconds, what in (
+        (notes["seconds_paused"], "in halts or before auctions"),
+        (notes["seconds_one_sided_or_crossed"], "one-sided or crossed"),
     ):
-        if notes[f"seconds_{key}"]:
-            time += f", {notes[f'seconds_{key}']:,.1f} s {what}"
+        if seconds:
+            time += f", {seconds:,.1f} s {what}"
     origin = {key: "given" if key in notes["options"] else "inferred" for key in ("tick", "K")}
     cancels = frame_share(statistics, CANCEL)
     rows = [
@@ -82,7 +83,7 @@ def _overview(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
         ),
         (
             "file depth",
-            f"{notes['file_levels']} prices a side: about {file_share(statistics):.0%} of the "
+            f"{_prices(notes['file_levels'])} a side: about {file_share(statistics):.0%} of the "
             f"frame's limit orders, and level {K} for {edge_visibility(statistics):.1%} of the time"
             if notes["file_levels"]
             else "the whole book",
@@ -96,6 +97,10 @@ def _overview(statistics: xr.Dataset, notes: dict[str, Any]) -> list[str]:
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         rows.append(("passed over", skipped[0] + more))
     return [f"{notes['instrument']} ({notes['format']})", *_table(rows)]
+
+
+def _prices(count: int) -> str:
+    return "1 price" if count == 1 else f"{count} prices"
 
 
 def _scalars(statistics: xr.Dataset, model: dict[str, Any]) -> Iterator[tuple[str, ...]]:

@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from analysis.ticks.readers import databento, dbn, lobster, lobster_columns, records, two_files
+from analysis.ticks.readers import (
+    databento,
+    dbn,
+    lobster,
+    lobster_columns,
+    order_log,
+    records,
+    two_files,
+)
 from analysis.ticks.reading import Reading
 from analysis.ticks.sources import SourceFile
 from analysis.ticks.tables.table import Layout, Table
@@ -30,6 +38,13 @@ FORMATS = (
         options=("timezone",),
     ),
     Format(
+        "a plain order log, which suits any venue: the columns time, action (add, cancel or "
+        "trade), side, price and size, as docs/calibration.md shows",
+        order_log.read,
+        order_log.by_header,
+        options=("timezone", "lot"),
+    ),
+    Format(
         "LOBSTER messages (6) or books (4 a level)",
         lobster.read,
         lobster_columns.by_header,
@@ -40,5 +55,7 @@ FORMATS = (
 
 # Why each is refused if no file's format follows it.
 SPECIAL_OPTIONS = {
-    "timezone": "only Databento's times are converted. These files are in local time already.",
+    "timezone": "only Databento's files and plain order logs are converted. These files are in "
+    "local time already.",
+    "lot": "only a plain order log has lots. These files count whole shares already.",
 }

@@ -26,3 +26,4 @@ class ReadingOptions(Parameters):
     timezone: str | None = setting(values.optional(_timezone), None)
     instrument: tuple[str, ...] = setting(_names, ())
     match_window: float = setting(values.number(0, 3600), 3.0)
+    lot: float | None = setting(values.optional(values.number(1e-18, 1e12)), None)

@@ -14,12 +14,13 @@ _LISTED = 40
 @dataclass
 class Reading:
     options: ReadingOptions
+    each_instrument: bool = False  # whether a file of several needs no choice among them
     skipped: dict[str, str] = field(default_factory=dict)  # files, with the reason
     _offered: dict[str, None] = field(default_factory=dict)
     _spellings: set[str] = field(default_factory=set)
 
-    def pass_over(self, source: SourceFile, reason: str) -> None:
-        self.skipped[source.label] = reason
+    def pass_over(self, source: SourceFile, reason: str, in_part: bool = False) -> None:
+        self.skipped[f"part of {source.label}" if in_part else source.label] = reason
 
     def passed_over(self) -> str:
         """The first few such files, to end a message with."""
@@ -40,7 +41,7 @@ class Reading:
 
     def require_chosen(self) -> None:
         for name in self.options.instrument:
-            if name.casefold() not in self._spellings:
+            if self._offered and name.casefold() not in self._spellings:
                 remedy = f"the files hold only {listing(list(self._offered))}."
                 raise SettingError("instrument", name, remedy)
 

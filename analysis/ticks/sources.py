@@ -1,4 +1,4 @@
-"""The files behind the user's paths, with folders, zips and compression taken off."""
+"""The files behind the user's paths, with folders, archives and compression taken off."""
 
 import bz2
 import contextlib
@@ -14,6 +14,7 @@ from typing import IO, NamedTuple, cast
 
 import pyarrow as pa
 
+from analysis.ticks.archives import Opener, open_file, seven_zip_members, zip_members
 from obsim_core.errors import InputError
 
 BLOCK_BYTES = 1 << 22  # how much of a file is held at a time
@@ -23,12 +24,20 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(pa.CompressedInputStream(raw, "zstd")),
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    UnicodeError,
+    NotImplementedError,
+)
 
 
 class SourceFile(NamedTuple):
     label: str  # as messages name it
-    open_raw: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
+    open_raw: Opener
     named_by_user: bool  # not merely found in a folder or a zip
 
     @property
@@ -48,10 +57,18 @@ class SourceFile(NamedTuple):
         except (PermissionError, FileNotFoundError) as error:
             raise InputError(f"{self.label}: cannot be read: {error.strerror}.") from None
         except _DAMAGE as error:
-            raise InputError(f"{self.label}: cut short or damaged ({error}).") from None
+            raise self.damaged(error) from None
+
+    def damaged(self, error: Exception) -> InputError:
+        return InputError(f"{self.label}: cut short or damaged ({str(error).strip()[:200]}).")
 
 
-def find_sources(paths: Iterable[Path]) -> list[SourceFile]:
+def in_memory(label: str) -> SourceFile:
+    """Stands for a table that the user passed as an object."""
+    return SourceFile(label, io.BytesIO, True)
+
+
+def find_sources(paths: Iterable[Path], scratch: Path) -> list[SourceFile]:
     files: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
         if path.is_dir():
@@ -64,39 +81,27 @@ def find_sources(paths: Iterable[Path]) -> list[SourceFile]:
             raise InputError(f"{path}: not a regular file. Save the data to a file first.")
         else:
             raise InputError(f"{path}: no such file or folder.")
-    return [source for file in files.values() for source in _unpack(*file)]
+    return [source for file in files.values() for source in _unpack(*file, scratch)]
 
 
 def _is_hidden(parts: Iterable[str]) -> bool:
     return any(part.startswith(".") or part == "__MACOSX" for part in parts)
 
 
-def _unpack(path: Path, named_by_user: bool) -> list[SourceFile]:
-    whole = SourceFile(str(path), functools.partial(_open_file, path), named_by_user)
+def _unpack(path: Path, named_by_user: bool, scratch: Path) -> list[SourceFile]:
+    whole = SourceFile(str(path), functools.partial(open_file, path), named_by_user)
     with whole.open() as stream:
-        if stream.read(4) != b"PK\x03\x04":
+        magic = stream.read(4)
+        if magic == b"PK\x03\x04":
+            members = zip_members(path)
+        elif magic == b"7z\xbc\xaf":
+            members = seven_zip_members(path, scratch)
+        else:
             return [whole]
-        with zipfile.ZipFile(path) as archive:
-            members = sorted(entry.filename for entry in archive.infolist() if not entry.is_dir())
     if "[Content_Types].xml" in members:  # a workbook
         return [whole]
     return [
-        SourceFile(f"{path}/{member}", functools.partial(_open_member, path, member), False)
-        for member in members
-        if not _is_hidden(PurePosixPath(member).parts)
+        SourceFile(f"{path}/{name}", members[name], False)
+        for name in sorted(members)
+        if not _is_hidden(PurePosixPath(name).parts)
     ]
-
-
-def _open_file(path: Path) -> IO[bytes]:
-    return path.open("rb")
-
-
-@contextlib.contextmanager
-def _open_member(path: Path, member: str) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive:
-        try:
-            stream = archive.open(member)
-        except RuntimeError as error:  # a password, or a method that Python lacks
-            raise InputError(f"{path}: {error}. Unpack it first.") from None
-        with stream:
-            yield stream

@@ -16,8 +16,12 @@ from obsim_core.kernel.compile import jit
 from obsim_core.orders import ASK
 
 PRICE_SCALE = 10**9
+MAX_PRICE = 10**9  # in units of the currency; differences of larger ones would overflow
 ABSENT = -1  # the rank of a quote that does not exist
 UNLIMITED = 2**31 - 1  # the levels of a file that shows the whole book
+# Counts of a tape that several formats have.
+HIDDEN = "hidden executions"
+UNKNOWN_ORDERS = "rows about orders that the file never added"
 
 Ranks: TypeAlias = NDArray[np.int32]  # places in a book's sorted prices
 
@@ -60,6 +64,7 @@ class Tape:
     span: tuple[float, float]  # the first and the last record
     counts: Counter[str]  # of what was read, by its use
     levels: int = UNLIMITED  # occupied prices that the file shows on a side
+    trades: int = 0  # that the file reports, whether or not they are among the orders
     stated_span: tuple[float, float] | None = None  # what the file's name claims
     pauses: list[tuple[float, float]] = field(default_factory=list)  # halts and call phases
     match_delays: Floats | None = None  # a trade's time minus its book change's; NaN if unmatched

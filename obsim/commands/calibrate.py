@@ -5,8 +5,9 @@
     obsim calibrate amzn.zip goog.zip es.dbn.zst --out models     a model each, and a cross-section
     obsim calibrate models/*.yaml --distance 10                   only the cross-section
 
-It reads LOBSTER pairs, Databento MBO and MBP-10 (CSV or DBN), and the paper's tick and trades
-files. Formats and compression are recognised by content.
+It reads LOBSTER, Databento MBO and MBP-10, the paper's tick and trades files, and for any other
+venue a plain order log with the columns time, action (add, cancel or trade), side, price and size.
+Formats, archives and compression are recognised by content.
 """
 
 import argparse
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="tick data, a folder or zip of it, or a calibrated model",
+        help="tick data, a folder or archive of it, or a calibrated model",
     )
     add("--out", metavar="MODEL.yaml", help="the model file, or a folder for several instruments")
     add("--overwrite", action="store_true", help="replace files that exist")
@@ -32,9 +33,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a symbol or id to calibrate; may be repeated",
     )
     add("--window", metavar="HH:MM-HH:MM", help="the part of each day to measure")
-    add("--timezone", metavar="ZONE", help="for Databento's days and window (default: UTC)")
-    add("--K", "-K", metavar="LEVELS", help="the frame (default: holds 95%% of limit orders)")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="of the days and the window, for Databento and order logs",
+    )
+    add(
+        "--K",
+        "-K",
+        metavar="LEVELS",
+        help="the frame (default: 95%% of limit orders, without strays)",
+    )
     add("--tick", metavar="PRICE", help="the tick size, such as 0.01 (default: inferred)")
+    add("--lot", metavar="SIZE", help="the size that counts as one share, in a plain order log")
     add("--reservoir", metavar="SHARES", help="default: the depth at level K")
     add("--unequal-sides", action="store_true", help="give each side its own rates and reservoir")
     add("--each-fill", action="store_true", help="count every fill as a market order")

@@ -3,7 +3,7 @@
 A trade, its fills, and the cancels or modifies that then take the filled shares off the book are
 one event. It is counted at the fills, and the shares leave the book there, so that the aggressor's
 remainder meets the book as it is. Any other modify is a cancellation, a limit order, or, if it
-moves the price, both.
+moves the price, both. In a feed without fills, a trade is matched with the removals after it.
 """
 
 from collections import Counter
@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from analysis.ticks.readers import records
+from analysis.ticks.readers.trades import Flow, match_trades
 from analysis.ticks.tables.cells import Column
 from analysis.ticks.tables.table import Rows
-from analysis.ticks.tape import BookChanges, Orders, build_book
+from analysis.ticks.tape import HIDDEN, UNKNOWN_ORDERS, BookChanges, Orders, build_book
 from obsim_core.arrays import Floats, Ints
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.orders import CANCEL, LIMIT, MARKET
 
-UNKNOWN_ORDERS = "rows about orders that the file never added"
 _TALLIES = (
     "trade rows, counted through their fills",
-    "hidden executions",
+    HIDDEN,
     "fills of the aggressor itself",
     "rows that take filled shares off the book",
     "clears",
@@ -66,8 +66,16 @@ class OrderReplay:
             side.astype(np.int8),
             *map(np.copy, (price, size, before)),
         )
-        row, side, price, shares = changes.T
-        return orders, build_book(time[row], side.astype(np.int8), price, shares.copy())
+        change_rows, side, price, shares = changes.T
+        book = build_book(time[change_rows], side.astype(np.int8), price, shares.copy())
+        if records.TRADE in rows["action"] and records.FILL not in rows["action"]:
+            played = dict(zip(_COLUMNS, columns, strict=False))
+            always = np.ones(len(time), bool)
+            (_, orders), fills = match_trades(
+                played, time, Flow(row, orders), book, change_rows, always
+            )
+            counts.update({HIDDEN: -fills, "trade rows, counted through their removals": fills})
+        return orders, book
 
 
 @jit
@@ -95,11 +103,13 @@ def _replay(
             has_fill = row + 1 < rows and actions[row + 1] == records.FILL
             tally = _TRADES if has_fill else _HIDDEN
         elif action == records.FILL:
-            tally = _fill(log, row, order, sides[row], prices[row], sizes[row], aggressor)
+            tally = _fill(log, row, order, sides[row], sizes[row], aggressor)
         elif action == records.CANCEL:
             tally = _cancel(log, row, order, sizes[row], not is_snapshot)
         elif action == records.ADD or action == records.MODIFY:
             tally = _place(log, row, order, sides[row], prices[row], sizes[row], not is_snapshot)
+        elif action == records.UNPRICED_TRADE:
+            continue
         else:
             tally = _CLEARS if action == records.CLEAR else _IDLE
         if action != records.FILL:
@@ -110,14 +120,12 @@ def _replay(
 
 
 @inline
-def _fill(
-    log: _Log, row: int, order: Ints, side: int, price: int, size: int, aggressor: int
-) -> int:
+def _fill(log: _Log, row: int, order: Ints, side: int, size: int, aggressor: int) -> int:
     if side == aggressor and side != records.NO_SIDE:  # a resting order moved across the spread
         return _OWN_FILLS
     if order[_SIZE] == 0 and order[_FILLED_SHARES] == 0:
         return _HIDDEN if side == records.NO_SIDE else _UNKNOWN
-    _log_order(log, row, MARKET, order[_SIDE], price, size)
+    _log_order(log, row, MARKET, order[_SIDE], order[_PRICE], size)
     _shrink(log, row, order, min(size, order[_SIZE]))  # an iceberg fills more than it shows
     order[_FILLED_SHARES] += size
     return _IS_FLOW

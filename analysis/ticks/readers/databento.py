@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.ticks.days import DAY, date_of, on_clock_of
+from analysis.ticks.days import DAY, SECOND, on_clock_of
 from analysis.ticks.readers import records
-from analysis.ticks.readers.by_order import OrderReplay
-from analysis.ticks.readers.by_price import replay_levels
+from analysis.ticks.readers.databento_days import Days
 from analysis.ticks.readers.dbn import DbnLayout
 from analysis.ticks.readers.records import Symbols
-from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot
 from analysis.ticks.reading import Reading, listing
 from analysis.ticks.tables.table import Rows, Table, join_rows, split_by_day
-from analysis.ticks.tape import UNLIMITED, BookChanges, Tape
-from obsim_core.arrays import Floats
+from analysis.ticks.tape import Tape
 from obsim_core.errors import InputError
-from obsim_core.orders import ASK, BID
 from obsim_core.statistics.counting import tally
+
+_CLOCK_ERROR = 7200 * SECOND  # the most that an exchange's clock is believed to run ahead
 
 
 def read(files: list[Table], reading: Reading) -> Iterator[Tape]:
@@ -40,7 +38,7 @@ class BookKey(NamedTuple):
     def spellings(self) -> list[str]:
         """What `--instrument` may call it: without its venue, then with it."""
         names = self.symbol.casefold(), str(self.id)
-        return [*names, *(f"{name}@{self.publisher}" for name in names)]
+        return [*names, *(f"{name}@{self.publisher}" for name in (*names, ""))]
 
 
 class DatabentoFile:
@@ -49,7 +47,7 @@ class DatabentoFile:
         self.reading, self.options = reading, reading.options
         self.counts: Counter[str] = Counter()
         self.books: dict[BookKey, str | None] = {}  # all met so far, with the name of those chosen
-        self.replays: dict[BookKey, OrderReplay] = {}
+        self.days: dict[BookKey, Days] = {}
 
     def tapes(self) -> Iterator[Tape]:
         """A tape per chosen instrument and day. Only a day's records are held at a time."""
@@ -69,11 +67,15 @@ class DatabentoFile:
                 if day:
                     days[key] = day
                     traded.add(self.books[key])
-        for key in pending.keys() - days.keys():
+        only_snapshots = []
+        for key in sorted(pending.keys() - days.keys()):
             if self.books[key] not in traded:
-                raise InputError(f"{self.source.label}: {key.symbol} has only a snapshot.")
+                only_snapshots.append(key.symbol)
             unused = sum(len(rows["line"]) for rows in pending[key])
             self.counts.update({"rows read": unused, "snapshot rows": unused})
+        if only_snapshots:
+            reason = f"it has only a snapshot of {listing(only_snapshots)}"
+            self.reading.pass_over(self.source, reason, in_part=bool(traded))
         for key, day in days.items():
             yield self._tape(key, pending.pop(key), day)
 
@@ -95,7 +97,7 @@ class DatabentoFile:
         latest: dict[BookKey, int] = {}
         must_choose = False  # then the rest is read only to list the instruments
         for rows, symbols in self._blocks():
-            codes = rows["instrument_id"] << 16 | rows["publisher_id"]
+            codes = rows["instrument_id"] << 16 | rows["publisher_id"] & 0xFFFF
             for code, count in tally(codes).items():
                 key = BookKey(symbols.get(code >> 16) or str(code >> 16), code >> 16, code & 0xFFFF)
                 if key not in self.books:
@@ -111,10 +113,11 @@ class DatabentoFile:
         if must_choose:
             raise InputError(
                 f"{self.source.label}: holds several instruments: {listing(self.choices())}. "
-                "Choose with --instrument."
+                "Choose with --instrument"
+                + ("." if self._has_venues() else ", or give a folder as --out.")
             )
         if not self.books:
-            raise InputError(f"{self.source.label}: holds no records.")
+            self.reading.pass_over(self.source, "it holds no records")
 
     def _name(self, key: BookKey) -> str | None:
         """The name under which a book is calibrated, or None if the user chose others."""
@@ -127,14 +130,17 @@ class DatabentoFile:
         """Whether the user has yet to say which of two books is meant."""
         if self.books[key] == self.books[chosen]:
             return key.publisher != chosen.publisher
-        return not self.options.instrument
+        return not (self.options.instrument or self.reading.each_instrument)
+
+    def _has_venues(self) -> bool:
+        return len({key[:2] for key in self.books}) < len(self.books)
 
     def _check(self, rows: Rows, latest: int) -> int:
         """Refuse records that cannot be replayed, and return the latest time of arrival."""
         trusted = rows["flags"] & (records.SNAPSHOT | records.BAD_TS_RECV) == 0
         reached = np.maximum.accumulate(np.where(trusted, rows["ts_recv"], 0).clip(latest))
         rests = np.isin(rows["action"], (records.ADD, records.MODIFY)) & ("order_id" in rows)
-        priced = rests | (rows["action"] == records.TRADE)
+        arrival = rows["ts_recv"]
         for bad, cause in (
             (
                 trusted & (rows["ts_recv"] < reached),
@@ -145,7 +151,9 @@ class DatabentoFile:
                 rests & (rows["flags"] & records.TOP_OF_BOOK > 0),
                 "it gives only the top of the book, not orders.",
             ),
-            (priced & (rows["price"] == records.NO_PRICE), "an order or a trade has no price."),
+            (rests & (rows["price"] == records.NO_PRICE), "an order has no price."),
+            ((arrival < 10**17) | (arrival > 9 * 10**18), "its ts_recv is not a time."),
+            (rows["ts_event"] - _CLOCK_ERROR > arrival, "it happens hours after it arrives."),
             (rests & (rows["side"] == records.NO_SIDE), "a resting order has no side."),
         ):
             if bad.any():
@@ -153,56 +161,8 @@ class DatabentoFile:
         return int(reached[-1])
 
     def _tape(self, key: BookKey, blocks: list[Rows], day: int) -> Tape:
-        rows = join_rows(blocks)
         counts, self.counts = self.counts, Counter()
-        timed = rows["flags"] & records.SNAPSHOT == 0
-        stamped = np.where(
-            timed, (on_clock_of(self.options.timezone, rows["ts_event"]) - day * DAY) / 1e9, -np.inf
+        book = self.days.setdefault(
+            key, Days(self.books[key], self.file.layout, self.options.timezone)
         )
-        # The exchange's clock can step back, or lie before the midnight that the arrival followed.
-        time = np.maximum.accumulate(np.where(timed, stamped.clip(0), -np.inf))
-        counts["rows read"] += len(time)
-        counts["snapshot rows"] += int((~timed).sum())
-        counts["rows moved forward to keep time in order"] += int((timed & (stamped < time)).sum())
-        if by_order := "order_id" in rows:
-            orders, book = self.replays.setdefault(key, OrderReplay()).replay(rows, time, counts)
-        else:
-            try:
-                orders, book = replay_levels(rows, time, counts)
-            except BadSnapshot as bad:
-                raise self.file.layout.error(rows["line"][bad.row], DISORDER) from None
-        cautions = []
-        if (doubtful := rows["flags"] & records.MAYBE_BAD_BOOK > 0).any():
-            cause = "the vendor flags a gap in the feed, so the book may be wrong from here on."
-            cautions.append(str(self.file.layout.error(rows["line"][doubtful.argmax()], cause)))
-        return Tape(
-            self.books[key],
-            date_of(day).isoformat(),
-            "Databento MBO" if by_order else "Databento MBP-10",
-            [self.source.label],
-            orders,
-            book,
-            (time[timed.argmax()], time[-1]),
-            counts,
-            UNLIMITED if by_order else records.LEVELS,
-            pauses=_call_phases(rows, time, book),
-            cautions=cautions,
-        )
-
-
-def _call_phases(rows: Rows, time: Floats, book: BookChanges) -> list[tuple[float, float]]:
-    """Orders gather without trading from the last trade before an auction to the auction itself.
-
-    An auction is a trade with no aggressor in a crossed book. A day that ends with a lasting
-    crossed book ends in such a phase.
-    """
-    is_trade = rows["action"] == records.TRADE
-    crossed = np.append(False, book.is_two_sided & (book.best[ASK] <= book.best[BID]))
-    sideless = time[is_trade & (rows["side"] == records.NO_SIDE)]
-    auctions = np.unique(sideless[crossed[np.searchsorted(book.time, sideless)]])
-    if crossed[-1] and book.time[-1] > book.time[np.flatnonzero(~crossed)[-1]]:
-        auctions = np.append(auctions, np.inf)
-    trades = np.append(-np.inf, time[is_trade])
-    last_trades = trades[np.searchsorted(trades, auctions).clip(1) - 1]
-    starts, ends = np.nextafter([last_trades, auctions], np.inf).tolist()
-    return list(zip(starts, ends, strict=True))
+        return book.tape(join_rows(blocks), day, counts)

@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from analysis.ticks.days import DAY, date_of
 from analysis.ticks.readers import records
 from analysis.ticks.sources import BLOCK_BYTES, SourceFile
-from analysis.ticks.tables.table import Columns, Layout, Rows, Table, split_by_day
+from analysis.ticks.tables.table import Columns, Layout, NotTickData, Rows, Table, split_by_day
+from analysis.ticks.tape import MAX_PRICE, PRICE_SCALE
 from obsim_core.arrays import Codes
 from obsim_core.errors import InputError
 
 if TYPE_CHECKING:
     from databento_dbn import Metadata
 
+_LIMIT = MAX_PRICE * PRICE_SCALE
+_LONGEST_HEADER = 1 << 28
 _LETTERS = {"action": records.ACTIONS, "side": records.SIDES}
 
 
@@ -41,8 +44,6 @@ class DbnLayout(Layout):
     def _decode(self, stream: IO[bytes], schema: str, has_ts_out: bool) -> Iterator[Rows]:
         import databento_dbn as dbn
 
-        if schema not in ("mbo", "mbp-10"):
-            raise InputError(f"{self.source.label}: its schema is {schema}. Give mbo or mbp-10.")
         by_order = schema == "mbo"
         # The decoder's own record layout lets a block be read with no Python object per record.
         fields = getattr(dbn, "MBOMsg" if by_order else "MBP10Msg")._dtypes
@@ -58,6 +59,8 @@ class DbnLayout(Layout):
                 rows[name] = _coded(raw[name], codes) if codes else raw[name].astype("i8")
             good = (raw["rtype"] == rtype) & (raw["length"] == record.itemsize // 4)
             good &= (rows["action"] >= 0) & (rows["side"] >= 0)
+            for price in (rows[name] for name in names if name == "price" or "_px_" in name):
+                good &= (price == records.NO_PRICE) | ((price > -_LIMIT) & (price < _LIMIT))
             if not good.all():
                 raise self.error(read + 1 + good.argmin(), f"not a valid {schema} record.")
             read += len(raw)
@@ -69,6 +72,10 @@ class DbnLayout(Layout):
 def by_bytes(source: SourceFile, head: bytes) -> Table | None:
     if not (head.startswith(b"DBN") and head[3:4] < b"\t"):
         return None
+    with source.open() as stream:
+        schema = str(_read_metadata(source, stream).schema)
+    if schema not in ("mbo", "mbp-10"):
+        raise NotTickData(source, f"its schema is {schema}. Give mbo or mbp-10")
     return Table(records.ROLE, DbnLayout(source, [], [], 0, 1), {})
 
 
@@ -78,8 +85,9 @@ def _read_metadata(source: SourceFile, stream: IO[bytes]) -> "Metadata":
     except ImportError:
         raise InputError(f"{source.label}: to read DBN, pip install databento-dbn.") from None
     prelude = stream.read(8)
+    length = min(int.from_bytes(prelude[4:], "little"), _LONGEST_HEADER)
     try:
-        return dbn.Metadata.decode(prelude + stream.read(int.from_bytes(prelude[4:], "little")))
+        return dbn.Metadata.decode(prelude + stream.read(length))
     except dbn.DBNError as error:
         raise InputError(f"{source.label}: its DBN header cannot be read ({error}).") from None
 

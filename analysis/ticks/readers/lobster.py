@@ -5,26 +5,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.ticks.readers.lobster_columns import BOOK, MESSAGES
+from analysis.ticks.readers.lobster_columns import BOOK, DUMMY_PRICE, MERGED, MESSAGES, PER_DOLLAR
 from analysis.ticks.readers.names import read_name
 from analysis.ticks.readers.pairs import chosen_pairs, find_pairs
 from analysis.ticks.readers.snapshots import DISORDER, BadSnapshot, Changes, SnapshotDiffer
 from analysis.ticks.reading import Reading
 from analysis.ticks.tables.table import Rows, Table, require_rows, require_time_order
-from analysis.ticks.tape import PRICE_SCALE, Orders, Tape, build_book
+from analysis.ticks.tape import HIDDEN, PRICE_SCALE, Orders, Tape, build_book
 from obsim_core.arrays import Codes, Floats, Ints
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 
-_PRICE_UNIT = PRICE_SCALE // 10_000
-_DUMMY_PRICE = 9_999_999_999
+_PRICE_UNIT = PRICE_SCALE // PER_DOLLAR
 _EXECUTION, _HIDDEN, _CROSS, _HALT = 4, 5, 6, 7
 _KIND_OF_TYPE = np.array([-1, LIMIT, CANCEL, CANCEL, MARKET], np.int8)
 _HALTS, _RESUMES = -1, 1  # the price field of a halt message
 
 
 def read(files: list[Table], reading: Reading) -> Iterator[Tape]:
-    for pair in chosen_pairs(find_pairs(files, MESSAGES, BOOK, reading), reading):
+    merged = [_halves(file) for file in files if file.role == MERGED]
+    for pair in chosen_pairs(find_pairs(files, MESSAGES, BOOK, reading) + merged, reading):
         yield _read_day(*pair)
+
+
+def _halves(file: Table) -> tuple[Table, Table]:
+    book = {name: it for name, it in file.columns.items() if name.startswith(("ask", "bid"))}
+    messages = {name: it for name, it in file.columns.items() if name not in book}
+    return file._replace(columns=messages), file._replace(columns=book)
 
 
 def _read_day(message_file: Table, book_file: Table) -> Tape:
@@ -32,7 +38,9 @@ def _read_day(message_file: Table, book_file: Table) -> Tape:
     messages = _read_messages(message_file, counts)
     time, types = messages["time"], messages["type"]
     levels = len(book_file.columns) // 4
-    changes, book_lines = _read_book(book_file, levels, counts)
+    changes, book_lines = _read_book(
+        book_file, levels, counts if book_file.role == BOOK else Counter()
+    )
     _require_same_length(message_file, messages["line"], book_file, book_lines)
     sides = np.where(messages["direction"] == 1, BID, ASK).astype(np.int8)
     cautions = _check_agreement(message_file, messages, sides, book_file, changes)
@@ -54,7 +62,7 @@ def _read_day(message_file: Table, book_file: Table) -> Tape:
     )
     counts["rows read"] += len(time)
     counts["first messages, with no book before them"] += int(types[0] <= _EXECUTION)
-    counts["hidden executions"] += int((types == _HIDDEN).sum())
+    counts[HIDDEN] += int((types == _HIDDEN).sum())
     counts["auction trades"] += int((types == _CROSS).sum())
     counts["halt messages"] += int((types == _HALT).sum())
     named = read_name(message_file.source.name)
@@ -62,12 +70,13 @@ def _read_day(message_file: Table, book_file: Table) -> Tape:
         named.instrument,
         named.date,
         "LOBSTER",
-        [message_file.source.label, book_file.source.label],
+        list(dict.fromkeys([message_file.source.label, book_file.source.label])),
         orders,
         book,
         (time[0], time[-1]),
         counts,
         levels,
+        trades=int(np.isin(types, (_EXECUTION, _HIDDEN, _CROSS)).sum()),
         stated_span=named.span,
         pauses=_halts(time[types == _HALT], messages["price"][types == _HALT]),
         cautions=cautions,
@@ -83,7 +92,7 @@ def _read_messages(file: Table, counts: Counter[str]) -> Rows:
         layout, rows, other | (abs(rows["direction"]) == 1), "direction", "is not 1 or -1."
     )
     require_rows(layout, rows, other | (rows["size"] > 0), "size", "is not positive.")
-    require_rows(layout, rows, other | (abs(price) < _DUMMY_PRICE), "price", "is too large.")
+    require_rows(layout, rows, other | (abs(price) < DUMMY_PRICE), "price", "is too large.")
     cause = "of a halt message is not -1, 0 or 1."
     require_rows(layout, rows, (types != _HALT) | (abs(price) <= 1), "price", cause)
     require_time_order(layout, rows)
@@ -100,7 +109,7 @@ def _read_book(file: Table, levels: int, counts: Counter[str]) -> tuple[Changes,
             raise file.layout.error(block["line"][bad.row], DISORDER) from None
         lines.append(block["line"])
     changes, book_lines = differ.changes(), np.concatenate(lines)
-    if (dummy := abs(changes.price) >= _DUMMY_PRICE).any():
+    if (dummy := abs(changes.price) >= DUMMY_PRICE).any():
         line = book_lines[changes.row[dummy.argmax()]]
         raise file.layout.error(line, "a dummy price has a size other than 0.")
     return changes, book_lines

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from analysis.ticks.readers.names import pair_key, read_name
+from analysis.ticks.readers.names import is_half_of_a_day, pair_key, read_name
 from analysis.ticks.reading import ANOTHER_INSTRUMENT, Reading
 from analysis.ticks.tables.table import Table
 from obsim_core.errors import InputError
@@ -44,7 +44,10 @@ def chosen_pairs(pairs: list[Pair], reading: Reading) -> Iterator[Pair]:
 
 
 def _without_partner(file: Table, missing: str, reading: Reading) -> None:
+    """Any small table of numbers looks like some half of a pair, so only its name makes it one."""
     reason = f"reads as a {file.role}, but no {missing} goes with it"
+    if not (file.source.named_by_user or is_half_of_a_day(file.source.name)):
+        return reading.pass_over(file.source, f"it {reason}")
     raise InputError(
         f"{file.source.label}: {reason}. Give both, with names that differ only in a word such as "
         f"message, orderbook, ticks or trades.{reading.passed_over()}"

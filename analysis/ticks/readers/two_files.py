@@ -14,13 +14,14 @@ from analysis.ticks.readers.names import read_name
 from analysis.ticks.readers.numbered_levels import queue_changes
 from analysis.ticks.readers.pairs import chosen_pairs, find_pairs
 from analysis.ticks.reading import Reading
-from analysis.ticks.tables import cells
+from analysis.ticks.tables import cells, moments
 from analysis.ticks.tables.headers import (
     SIZE,
     TIME,
     Wanted,
     columns_by_name,
     columns_by_place,
+    mostly,
     named,
 )
 from analysis.ticks.tables.table import Layout, Rows, Table, require_rows, require_time_order
@@ -32,14 +33,14 @@ from obsim_core.orders import CANCEL, LIMIT, MARKET, MAX_K
 _MAX_PRICE = 9e6  # in billionths, larger prices are not exact
 TICKS, TRADES = "tick file", "trades file"
 _TICK: Wanted = {
-    "time": (TIME, cells.TIME_OF_DAY),
+    "time": (TIME, moments.TIME_OF_DAY),
     "side": ("side", cells.coded(cells.SIDE_WORDS, "is not A or B")),
     "level": ("level", cells.WHOLE),
     "price": ("price", cells.OPTIONAL_NUMBER),
     "quantity": (SIZE, cells.WHOLE),
 }
 _TRADE: Wanted = {
-    "time": (TIME, cells.TIME_OF_DAY),
+    "time": (TIME, moments.TIME_OF_DAY),
     "price": ("last|lastprice|price", cells.NUMBER),
     "quantity": (f"(last)?({SIZE})", cells.WHOLE),
 }
@@ -59,7 +60,7 @@ def by_place(layout: Layout, places: range) -> Table | None:
         row[places[1]].upper() in cells.SIDE_WORDS for row in layout.sample
     ):
         return Table(TICKS, layout, columns_by_place(layout, _TICK, places))
-    if len(places) == 3:
+    if len(places) == 3 and all(mostly(layout, at, r"\W?\d.*") for at in places):
         return Table(TRADES, layout, columns_by_place(layout, _TRADE, places))
     return None
 
@@ -114,6 +115,7 @@ def _read_day(tick_file: Table, trade_file: Table, match_window: float) -> Tape:
         (ticks["time"][0], ticks["time"][-1]),
         counts,
         levels,
+        trades=len(delays),
         stated_span=name.span,
         match_delays=delays,
     )

@@ -22,6 +22,13 @@ def named(layout: Layout, pattern: str) -> list[int]:
     return [at for at, name in enumerate(header) if re.fullmatch(pattern, name)]
 
 
+def mostly(layout: Layout, at: int, pattern: str) -> bool:
+    """Whether a column's first cells look so. A few bad ones are for the reader to point out."""
+    return 2 * sum(bool(re.fullmatch(pattern, row[at])) for row in layout.sample) >= len(
+        layout.sample
+    )
+
+
 def columns_by_name(layout: Layout, wanted: Wanted) -> Columns | None:
     found = [named(layout, pattern) for pattern, _ in wanted.values()]
     if any(len(places) != 1 for places in found):

@@ -5,11 +5,11 @@ from collections import Counter
 
 from analysis.ticks.sources import SourceFile
 from analysis.ticks.tables.headers import plain_name
+from analysis.ticks.tables.table import SAMPLE_ROWS
 from analysis.ticks.tables.text import TextLayout, filled_width, split_line
 from obsim_core.text import detect_encoding
 
 HEAD_BYTES = 1 << 17
-_SAMPLE_LINES = 60
 _DELIMITERS = ",;\t| "
 _STARTS_AS_NUMBER = re.compile(r"[-+\u2212']?[.,]?\d[\d.,:+\-/ TZEeAPM'\u2019\xa0\u202f]*")
 
@@ -18,13 +18,13 @@ def detect_layout(source: SourceFile, head: bytes) -> TextLayout | None:
     """None if the file does not start like a table of numbers."""
     encoding = detect_encoding(head)
     lines = re.split("\r\n|\n|\r", head.decode(encoding, errors="replace"))
-    lines = lines[: min(_SAMPLE_LINES, len(lines) - (len(head) == HEAD_BYTES))]
+    lines = lines[: min(SAMPLE_ROWS, len(lines) - (len(head) == HEAD_BYTES))]
     best: tuple[str, list[list[str]], list[int]] | None = None
     for delimiter in _DELIMITERS:
         if best and delimiter == " ":  # spaces also pad cells and group digits
             break
         rows = [[cell.strip() for cell in split_line(line, delimiter)] for line in lines]
-        data = [index for index, row in enumerate(rows) if _is_data(row)]
+        data = [index for index, row in enumerate(rows) if _is_data(row, delimiter)]
         # A tie goes against the comma, which may be a decimal mark.
         if data and (best is None or len(data) >= len(best[2])):
             best = delimiter, rows, data
@@ -55,10 +55,12 @@ def _header_rank(names: list[str]) -> tuple[int, int]:
     return len(distinct), sum(len(name) > 3 for name in distinct)
 
 
-def _is_data(row: list[str]) -> bool:
+def _is_data(row: list[str], delimiter: str) -> bool:
     filled = [cell for cell in row if cell]
     numbers = sum(bool(_STARTS_AS_NUMBER.fullmatch(cell)) for cell in filled)
-    return len(filled) >= 3 and 2 * numbers > len(filled)
+    # An order log has three numbers among any number of words, and may lack one.
+    is_wordy = delimiter != " " and len(row) >= 5 and numbers + (row.count("") == 1) >= 3
+    return is_wordy or (len(filled) >= 3 and 2 * numbers > len(filled))
 
 
 def _is_damaged_row(row: list[str]) -> bool:

@@ -15,6 +15,18 @@ from obsim_core.errors import InputError
 
 Columns = Mapping[str, tuple[int, CellType]]  # by name: position in the row, and type
 Rows = dict[str, Column]  # an array per column, and "line"
+SAMPLE_ROWS = 60
+
+
+class NotTickData(InputError):
+    """A file of some other kind, which is no fault if it merely lies in a folder."""
+
+    def __init__(self, source: SourceFile, reason: str, is_empty: bool = False) -> None:
+        super().__init__(source, reason, is_empty)
+        self.source, self.reason, self.is_empty = source, reason, is_empty
+
+    def __str__(self) -> str:
+        return f"{self.source.label}: not recognised as tick data: {self.reason}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from analysis.ticks.sources import BLOCK_BYTES
+from analysis.ticks.sources import BLOCK_BYTES, SourceFile
 from analysis.ticks.tables.cells import BadCell, CellType, Column
 from analysis.ticks.tables.headers import plain_name
 from analysis.ticks.tables.table import Columns, Layout, Rows
+from obsim_core.errors import InputError
+
+_LONGEST_LINE = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class TextLayout(Layout):
         counts["title, header and blank lines"] += skip
         types = self._parse_types(columns)
         with self.source.open() as stream:
-            for text in whole_lines(stream, self.encoding):
+            for text in whole_lines(self.source, stream, self.encoding):
                 if skip:
                     text, skip = b"".join(text.splitlines(keepends=True)[skip:]), 0
                 try:
@@ -107,7 +110,7 @@ class TextLayout(Layout):
         return bool(header) and not cells[0][:1].isdigit() and [*map(plain_name, cells)] == header
 
 
-def whole_lines(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+def whole_lines(source: SourceFile, stream: IO[bytes], encoding: str) -> Iterator[bytes]:
     """Blocks of UTF-8 that end where a line does."""
     decoded = None if encoding == "utf-8" else io.TextIOWrapper(stream, encoding, "replace")
     rest = b""
@@ -117,6 +120,10 @@ def whole_lines(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
             yield b"".join((rest, memoryview(block)[:end]))
             rest = b""
         rest += block[end:]
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(
+                f"{source.label}: damaged: a line runs on for over {len(rest):,} bytes."
+            )
     if rest:
         yield rest
 

@@ -186,7 +186,7 @@ def test_days_are_averaged_with_their_scatter(tmp_path):
 def test_files_that_name_no_instrument_are_averaged_with_a_warning(tmp_path):
     for seed, stem in enumerate(("one", "other")):
         write_lobster(tmp_path, random_market(seed, 100), stem=stem)
-    assert "2 pairs of files do not name their instrument" in calibrated(tmp_path).warnings
+    assert "2 files or pairs of files do not name their instrument" in calibrated(tmp_path).warnings
 
 
 def test_errors_from_blocks_match_the_scatter_of_independent_days(tmp_path):

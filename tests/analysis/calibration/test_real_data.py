@@ -81,9 +81,12 @@ def test_esh4_gives_one_model_from_dbn_and_csv():
     assert "never added" not in dbn.warnings
 
 
-def test_esh4s_model_does_not_settle_and_amzns_does():
+def test_esh4s_model_settles_only_without_its_strays():
     esh4 = DATA / "esh4-glbx-mdp3-20231225.mbo.csv.gz"
-    assert "has not settled" in calibrated(esh4, events=1_000_000).warnings
+    inferred = calibrated(esh4, events=1_000_000)
+    assert inferred.model.K == 31
+    assert "has not settled" not in inferred.warnings
+    assert "shares pile up there" in calibrated(esh4, K=402, events=1_000_000).warnings
     assert "has not settled" not in calibrated(AMZN, events=1_000_000).warnings
 
 

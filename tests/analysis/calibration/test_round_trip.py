@@ -82,7 +82,8 @@ def test_a_book_that_often_empties_is_reported(tmp_path, show_reservoir):
     model = obsim.OrderBook(K=2, limit_rate=0.5)
     messages = traced_market(model, obsim.simulate(model, 6000, trace=True), show_reservoir)
     found = calibrated(write_lobster(tmp_path, messages, 4), K=2)
-    assert "often empties hides market orders" in found.warnings
+    cause = "wider than the frame" if show_reservoir else "often empties hides market orders"
+    assert cause in found.warnings
     shortfall = (model.market_rate - found.data.market_rate) / found.data.market_rate_se
     # With no quotes in the file, the empty time is left out, and with it the bias.
     assert shortfall > 4 if show_reservoir else abs(shortfall) < 4

@@ -281,5 +281,5 @@ def test_order_ids_that_a_spreadsheet_rounded(market, tmp_path):
 
 def test_another_schema(tmp_path):
     path = write_rows(tmp_path / "x.csv", [("ts_event", "open", "close"), (10**18, 1, 2)])
-    with pytest.raises(InputError, match=r"line 1: no column action.* mbo and mbp-10"):
+    with pytest.raises(InputError, match=r"x.csv: .*no column action.* mbo and mbp-10"):
         calibrated(path)

@@ -166,7 +166,7 @@ def test_the_size_of_a_block_changes_nothing(market, plain, tmp_path, monkeypatc
         (b"Timestamp,Side,Level,Price,Quantity\n", "no rows of numbers"),
         (bytes(range(256)) * 9, "no rows of numbers"),
         (b"1,2,3,4,5,6,7,8,9\n", "9 fields from line 1"),
-        (b"7z\xbc\xaf\x27\x1c", "7z archive"),
+        (bytes(257) + b"ustar", "tar archive"),
     ],
 )
 def test_what_is_not_tick_data(tmp_path, content, cause):
