@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import io
 import os
 import signal
 import sys
@@ -32,6 +33,8 @@ def console_script() -> int:
     # Collecting garbage during the imports and at exit would be a fifth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a letter of a user's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     return main()
 
 

@@ -24,7 +24,7 @@ from analysis.calibration.day import Day, as_one_block, measure_day
 from analysis.calibration.estimators import estimate_flow
 from analysis.calibration.model import model_keys
 from analysis.calibration.notes import Notes
-from analysis.calibration.observation import Account, observe
+from analysis.calibration.observation import Account, Observation, observe
 from analysis.calibration.options import Options, clock_text
 from analysis.calibration.variables import FORMAT_VERSION
 from analysis.ticks.tape import PRICE_SCALE, UNLIMITED, Tape
@@ -80,18 +80,30 @@ class Instrument:
             with file.open("wb") as stream:
                 pickle.dump(seen, stream, pickle.HIGHEST_PROTOCOL)
             self._waiting.append(_Waiting(account.label, file))
+            self._waiting.sort(key=lambda day: day.label)
 
-    def calibrate(self) -> xr.Dataset:
-        options = self.options
+    def tick_and_frame(self) -> tuple[int, int]:
+        """The tick, in the units of a tape's prices, and K. Ask once every day has been added."""
         self._require_flow()
+        options = self.options
         tick = round(options.tick * PRICE_SCALE) if options.tick else math.gcd(*self._ticks)
         K = options.K or grid.infer_frame(self._limit_distances, tick)
         if min(self._limit_distances) > K * tick:
             nearest = math.ceil(min(self._limit_distances) / tick)
             remedy = f"{self.name} has no limit order below level {nearest:,}. Check the tick size."
             raise SettingError("K", K, remedy)
+        return tick, K
+
+    def observations(self) -> Iterator[Observation]:
+        """The days in order, each read from disk when it is asked for."""
+        for _, file in self._waiting:
+            with file.open("rb") as stream:
+                yield pickle.load(stream)
+
+    def calibrate(self) -> xr.Dataset:
+        options = self.options
+        tick, K = self.tick_and_frame()
         distances = max(K, options.distance, _DEPTH_DISTANCES)
-        self._waiting.sort(key=lambda day: day.label)
         days = list(self._measure(tick, K, distances))
         estimates = estimate_flow(days)
         keys = model_keys(estimates, options)
@@ -141,10 +153,9 @@ class Instrument:
             )
 
     def _measure(self, tick: int, K: int, distances: int) -> Iterator[Day]:
-        for _, file in self._waiting:
-            with file.open("rb") as stream:
-                day = measure_day(pickle.load(stream), tick, K, distances)
-            file.unlink()
+        for seen in self.observations():
+            day = measure_day(seen, tick, K, distances)
+            del seen  # before the next day is read
             yield as_one_block(day) if len(self._waiting) > 1 else day
 
     def _compare(

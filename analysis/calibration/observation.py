@@ -31,6 +31,7 @@ class Events(NamedTuple):
     distance: Ints  # from the best opposite quote
     mid: Floats
     spread: Ints
+    changes_before: Ints  # the book that the order met is the sum of this many of its changes
 
 
 class States(NamedTuple):
@@ -149,9 +150,8 @@ def _events(
     ask, bid = ask[rows], bid[rows]
     clock = hours.clock(orders.time[rows]) + clock_offsets[state[rows]]
     mid = (ask + bid) / 2 - jumps[period[rows]]
-    return Events(
-        clock, orders.kind[rows], orders.side[rows], size[rows], distance[rows], mid, ask - bid
-    )
+    kind, side, before = orders.kind[rows], orders.side[rows], orders.changes_before[rows]
+    return Events(clock, kind, side, size[rows], distance[rows], mid, ask - bid, before)
 
 
 def _day_cautions(
@@ -175,7 +175,7 @@ def _day_cautions(
             else "none takes shares from a queue that the file shows, so all count as hidden. "
             "Check that the trades and the book are of one venue, and the trades' prices and sides"
         )
-        yield f"market_rate is 0, although the file has {tape.trades:,} trades: {why}."
+        yield f"no market order is measured, although the file has {tape.trades:,} trades: {why}."
 
 
 def _join_fills(time: Floats, side: Codes, size: Ints, is_fill: Bools) -> tuple[Bools, Ints]:

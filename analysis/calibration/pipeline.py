@@ -1,8 +1,11 @@
 """Tick files in, a Dataset per instrument out."""
 
+import contextlib
 import json
+import re
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path, PurePath
 
 import xarray as xr
@@ -14,26 +17,18 @@ from analysis.ticks.reading import ANOTHER_INSTRUMENT, Reading
 from obsim_core.errors import InputError
 
 # A file that is passed over brings a warning only if its name suggests tick data.
-_DATA_SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".dbn",
-    ".7z",
-    ".zip",
-    ".gz",
-    ".zst",
-    ".xlsx",
-    ".parquet",
-    ".json",
-}
+_DATA_SUFFIX = re.compile(r"\.(csv|tsv|dbn|7z|zip|gz|zst|xlsx|parquet|json)")
 _COMPANIONS = {"symbology", "metadata", "manifest", "condition"}  # of a Databento batch
 
 
-def calibrate_files(
-    data: TickData, options: Options, unnamed: str, only_one: bool, each_instrument: bool
-) -> dict[str, xr.Dataset]:
-    """Files that do not say their instrument are taken as days of one, called `unnamed`."""
-    reading = Reading(options, each_instrument)
+@contextlib.contextmanager
+def read_instruments(
+    data: TickData, reading: Reading, options: Options, unnamed: str
+) -> Iterator[dict[str, Instrument]]:
+    """Their days wait on disk until the block ends.
+
+    Files that do not say their instrument are taken as days of one, called `unnamed`.
+    """
     instruments: dict[str, Instrument] = {}
     with tempfile.TemporaryDirectory(prefix="obsim-calibrate-") as scratch:
         for tape in read_tapes(data, reading):
@@ -42,6 +37,14 @@ def calibrate_files(
                 instruments[name] = Instrument(name, options, Path(tempfile.mkdtemp(dir=scratch)))
             instruments[name].add(tape)
             del tape  # before the next day is read
+        yield instruments
+
+
+def calibrate_files(
+    data: TickData, options: Options, unnamed: str, only_one: bool, each_instrument: bool
+) -> dict[str, xr.Dataset]:
+    reading = Reading(options, each_instrument)
+    with read_instruments(data, reading, options, unnamed) as instruments:
         if only_one and len(instruments) > 1:
             raise InputError(
                 f"the files hold several instruments: {', '.join(instruments)}. Choose one with "
@@ -50,7 +53,7 @@ def calibrate_files(
         calibrated = _calibrate_each(instruments, skips_idle=not options.instrument)
     for label, reason in reading.skipped.items():
         path = PurePath(label.lower())
-        is_data = path.suffix in _DATA_SUFFIXES and path.stem not in _COMPANIONS
+        is_data = _DATA_SUFFIX.fullmatch(path.suffix) and path.stem not in _COMPANIONS
         if is_data and reason != ANOTHER_INSTRUMENT:
             warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
     for name, statistics in calibrated.items():

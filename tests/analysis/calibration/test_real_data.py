@@ -1,7 +1,9 @@
 """LOBSTER's free samples and a Databento sample, from the folder that OBSIM_TEST_DATA names."""
 
+import dataclasses
 import io
 import os
+import re
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -14,7 +16,7 @@ from analysis.ticks.discovery import read_tapes
 from analysis.ticks.options import ReadingOptions
 from analysis.ticks.reading import Reading
 from obsim_core.orders import ASK, BID, MARKET
-from tests.analysis.ticks.writers import calibrated
+from tests.analysis.ticks.writers import calibrated, log_by_the_manual
 
 DATA = Path(os.environ.get("OBSIM_TEST_DATA", ""))
 pytestmark = pytest.mark.skipif(
@@ -66,7 +68,8 @@ def test_reference_estimates(path, K, expected, model_spread):
     assert " ".join(f"{value:.{n}f}" for value, n in zip(values, digits, strict=True)) == expected
     run = found.statistics.sel(source="model")
     assert abs(run.mean_spread - model_spread) < 0.05 + 4 * run.mean_spread_se
-    assert "the reservoir is the depth" in found.warnings
+    assert re.search(r"give --reservoir \d+,", found.warnings)
+    assert "simulated" not in found.warnings
 
 
 def test_esh4_gives_one_model_from_dbn_and_csv():
@@ -88,6 +91,31 @@ def test_esh4s_model_settles_only_without_its_strays():
     assert "has not settled" not in inferred.warnings
     assert "shares pile up there" in calibrated(esh4, K=402, events=1_000_000).warnings
     assert "has not settled" not in calibrated(AMZN, events=1_000_000).warnings
+
+
+def test_esh4_as_a_plain_order_log_lacks_only_what_icebergs_hide():
+    file, window = DATA / "esh4-glbx-mdp3-20231225.mbo.csv.gz", "23:00:01-23:59"
+    log = log_by_the_manual(file)
+    logged, expected = (calibrated(it, window=window).model for it in (log, file))
+    assert (round(logged.market_size.v, 3), round(expected.market_size.v, 3)) == (0.593, 0.6)
+    assert dataclasses.replace(logged, market_size=expected.market_size) == expected
+
+    rows, shown = pd.read_csv(file), log["size"][log.action == "trade"]
+    assert (rows["size"][shown.index] > shown).sum() == 27
+    rows.loc[shown.index, "size"] = shown.astype(int)
+    assert calibrated(rows, window=window).model == logged
+
+
+def test_dbeqs_trades_without_a_side_are_market_orders():
+    pytest.importorskip("databento_dbn")
+    file = DATA / "dbeq-basic-20240703.mbp-10.dbn.zst"
+    choice = {"instrument": "RIOT@41", "timezone": "America/New_York"}
+    day = calibrated(file, **choice)
+    assert (day.data.order_count[MARKET], day.notes["file_levels"]) == (429, 1)
+    assert "give --window" in day.warnings
+    assert (
+        round(calibrated(file, window="09:35-13:00", **choice).data.mean_spread.item(), 2) == 2.82
+    )
 
 
 def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):

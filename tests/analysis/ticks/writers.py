@@ -3,14 +3,19 @@
 import datetime
 import itertools
 import json
+import re
 import types
 import warnings
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import obsim
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 
+DELIVERIES = Path(__file__).with_name("deliveries")
 DATE = "2020-03-02"
 MIDNIGHT = int(datetime.datetime(2020, 3, 2, tzinfo=datetime.UTC).timestamp()) * 10**9
 SNAPSHOT, NO_PRICE, CENT = 40, 2**63 - 1, 10**7
@@ -186,3 +191,21 @@ def write_dbn(path, records):
         encoded.append(bytes(dbn.MBP10Msg(**plain, depth=0, levels=levels)))
     path.write_bytes(b"".join(encoded))
     return path
+
+
+def order_log(messages):
+    words = {LIMIT: "add", CANCEL: "cancel", MARKET: "trade"}
+    rows = [
+        (time, words[kind], ("ask", "bid")[side], price / 100, size)
+        for time, kind, side, price, size, _, _ in messages
+    ]
+    return pd.DataFrame(rows, columns=["time", "action", "side", "price", "size"])
+
+
+def log_by_the_manual(mbo_file):
+    """Runs the manual's lines that turn an MBO file into a plain order log."""
+    manual = (Path(__file__).parents[3] / "docs/calibration.md").read_text()
+    [code] = re.findall(r'(?s)```python\n(rows = pd\.read_csv\("mbo\.csv"\).*?)```', manual)
+    names = {"np": np, "pd": pd, "file": mbo_file}
+    exec(code.replace('"mbo.csv"', "file"), names)
+    return names["log"]
