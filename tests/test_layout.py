@@ -8,6 +8,7 @@ import pytest
 
 import obsim
 from analysis.verdicts.judging import COLUMNS
+from obsim_core.models.families import FAMILIES
 from obsim_core.variables import BOOK_VARIABLES, RUN_RECORD, TRACE_VARIABLES
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +43,32 @@ def test_imports_go_one_way(package):
     }
     assert "numpy" in {name for _, name in imports}
     assert {(file, name) for file, name in imports if name in FORBIDDEN[package]} == set()
+
+
+def family_checks(code):
+    """The lines that ask which family a model is of: by class, by pattern or by name."""
+    classes = {kind.__name__ for kind in FAMILIES.values()}
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+            asked = node.args[1]
+        elif isinstance(node, ast.MatchClass):
+            asked = node.cls
+        elif isinstance(node, ast.Compare):
+            asked = node
+        else:
+            continue
+        text = ast.unparse(asked)
+        by_name = ".family" in text and set(re.findall(r"'(\w+)'", text)) & FAMILIES.keys()
+        if by_name or set(re.findall(r"\b(\w+)\b(?![(.])", text)) & classes:
+            yield node.lineno
+
+
+def test_only_the_models_know_their_families():
+    bad = "isinstance(m, int | x.OrderBook)\ntype(m) is MarketMaker\nm.family == 'order_book'"
+    assert list(family_checks(bad + "\nisinstance(m, Model)")) == [1, 2, 3]
+    files = {file for package in (*FORBIDDEN, "obsim") for file in (ROOT / package).rglob("*.py")}
+    files -= set((ROOT / "obsim_core" / "models").rglob("*.py"))
+    assert [(file, line) for file in files for line in family_checks(file.read_text())] == []
 
 
 def test_reading_ticks_needs_nothing_else_of_the_analysis():

@@ -11,6 +11,7 @@ from analysis.calibration.notes import Notes
 from analysis.calibration.options import Options
 from analysis.ticks.tape import UNKNOWN_ORDERS
 from analysis.verdicts.runs import read_runs
+from analysis.verdicts.stationarity import wall_cautions
 from analysis.verdicts.volume import read_volume
 from obsim_core.models.order_book import OrderBook
 from obsim_core.orders import CANCEL, KIND_NAMES, MARKET, MAX_K
@@ -26,14 +27,15 @@ def find_cautions(statistics: xr.Dataset, notes: Notes) -> list[str]:
 
 
 def run_cautions(model: OrderBook, run: xr.Dataset) -> list[str]:
-    """About the calibrated model's own run, by the rule that `obsim map` applies to its volume."""
+    """About the calibrated model's own run, by the rules of `obsim map`."""
     volume = read_volume(read_runs(run), run.sizes["level"])
     if volume and volume.is_calm:
-        return []
+        return wall_cautions(model, read_runs(run))
     return [
         f"the model's run has not settled: its book starts with {run['start_depth'].sum():,.0f} "
         f"shares and ends with {run['volume'][-1]:,.0f}. The model's statistics depend on the "
-        f"length of the run; its parameters do not. {_why_unsettled(model)}"
+        f"length of the run; its parameters do not. {_why_unsettled(model)}",
+        *wall_cautions(model, read_runs(run)),
     ]
 
 

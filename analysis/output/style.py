@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from cycler import cycler
@@ -14,6 +15,9 @@ from obsim_core.folders import written_whole
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
 PAGE_WIDTH_INCHES = 6.8
+
+StyleValue: TypeAlias = Any  # matplotlib types each of its keyword arguments in its own way
+Style: TypeAlias = dict[str, StyleValue]
 
 _SETTINGS = {
     "axes.formatter.use_mathtext": True,

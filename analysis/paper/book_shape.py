@@ -1,9 +1,8 @@
 """The mean depth by level and the law of the spread, both weighted by physical time."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from analysis.output.style import BLUE, GREEN
 from analysis.paper import published
@@ -69,5 +68,5 @@ def spread_distribution(subject: Subject, runs: xr.Dataset) -> Exhibit:
     return canvas.exhibit(caption + "." + subject.about_market("the measured distribution"))
 
 
-def widest_spread(law: Any, hidden: float = _HIDDEN_TAIL) -> int:
+def widest_spread(law: ArrayLike, hidden: float = _HIDDEN_TAIL) -> int:
     return 1 + int(np.searchsorted(np.cumsum(np.asarray(law)), 1 - hidden))

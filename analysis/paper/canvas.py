@@ -1,33 +1,35 @@
 """A figure that keeps the numbers of all that is drawn on it, so its CSV cannot differ from it."""
 
 from string import ascii_lowercase
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import ArrayLike
 
-from analysis.output.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, literal
+from analysis.output.style import BLUE, PAGE_WIDTH_INCHES, VERMILION, Style, StyleValue, literal
 from analysis.paper.exhibit import Exhibit
+from obsim_core.arrays import Floats
 
 CurveSource = Literal["model", "market", "paper", "theory"]
 
 BAND_ERRORS = 2  # bands and bars reach this many standard errors each way
 LEVEL_AXIS = "Distance from the best opposite quote (ticks)"
 _COLOURS = {"model": BLUE, "market": VERMILION, "paper": "black", "theory": "black"}
-_POINT_STYLE: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
+_POINT_STYLE: Style = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
 
 
 class Curve(NamedTuple):
     label: str
     source: CurveSource
-    x: Any
-    y: Any
-    error: Any = np.nan
+    x: ArrayLike
+    y: ArrayLike
+    error: ArrayLike = np.nan
 
-    def arrays(self) -> Any:
+    def arrays(self) -> Floats:
         """x, y and the error, at the points that have a value."""
         table = np.array(np.broadcast_arrays(*map(np.atleast_1d, self[2:])), dtype=float)
         return table[:, np.isfinite(table[1])]
@@ -38,7 +40,7 @@ class Panel:
         self.axes, self.title, self.x_label, self.y_label = axes, title, x_label, y_label
         self.curves: list[Curve] = []
 
-    def line(self, curve: Curve, **style: Any) -> None:
+    def line(self, curve: Curve, **style: StyleValue) -> None:
         x, y, error, style = self._take(curve, style)
         if curve.source == "theory":
             style = {"linestyle": "--", "linewidth": 0.9} | style
@@ -47,11 +49,11 @@ class Panel:
             reach = BAND_ERRORS * error
             self.axes.fill_between(x, y - reach, y + reach, color=style["color"], alpha=0.25, lw=0)
 
-    def points(self, curve: Curve, **style: Any) -> None:
+    def points(self, curve: Curve, **style: StyleValue) -> None:
         x, y, error, style = self._take(curve, style)
         self.axes.errorbar(x, y, _error_bars(error), **_POINT_STYLE | style)
 
-    def bars(self, curve: Curve, shift: Any = 0, **style: Any) -> None:
+    def bars(self, curve: Curve, shift: float | Floats = 0, **style: StyleValue) -> None:
         x, y, error, style = self._take(curve, style)
         self.axes.bar(x + shift, y, yerr=_error_bars(error), error_kw={"elinewidth": 0.7}, **style)
 
@@ -82,7 +84,7 @@ class Panel:
             for curve in self.curves
         ]
 
-    def _take(self, curve: Curve, style: dict[str, Any]) -> tuple[Any, Any, Any, dict[str, Any]]:
+    def _take(self, curve: Curve, style: Style) -> tuple[Floats, Floats, Floats, Style]:
         x, y, error = curve.arrays()
         if len(x):
             self.curves.append(curve)
@@ -97,10 +99,10 @@ class Canvas:
         self._grid = rows, columns
         self._panels: list[Panel] = []
 
-    def panel(self, x_label: str, y_label: str, title: str = "", **options: Any) -> Panel:
+    def panel(self, x_label: str, y_label: str, title: str = "", **options: StyleValue) -> Panel:
         """The next panel, row by row. One with a title gets a letter."""
-        count = len(self._panels)
-        axes = self.figure.add_subplot(*self._grid, count + 1, **options)
+        count, (rows, columns) = len(self._panels), self._grid
+        axes = self.figure.add_subplot(rows, columns, count + 1, **options)
         axes.set(xlabel=x_label, ylabel=y_label)
         if title:
             axes.set_title(f"({ascii_lowercase[count]}) {literal(title)}", loc="left")
@@ -125,5 +127,5 @@ class Canvas:
         return Exhibit(caption, pd.concat(tables, ignore_index=True), self.figure)
 
 
-def _error_bars(error: Any) -> Any:
+def _error_bars(error: Floats) -> Floats | None:
     return BAND_ERRORS * error if np.isfinite(error).any() else None

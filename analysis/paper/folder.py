@@ -10,7 +10,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from filelock import FileLock
 
@@ -25,6 +25,19 @@ from obsim_core.folders import written_whole
 _RECORD_FILE, _LOCK_FILE = ".figures.json", ".figures.lock"
 _SUFFIXES = (".pdf", ".png", ".csv")
 _TITLE = "The paper's figures, tables and claims"
+
+
+class _Entry(TypedDict):
+    caption: str
+    table: Sequence[Sequence[str]]
+    files: list[str]
+
+
+class _Record(TypedDict, total=False):
+    inputs: str
+    files: list[str]
+    entries: dict[str, _Entry]
+    cautions: list[str]
 
 
 class Folder:
@@ -53,7 +66,7 @@ class Folder:
             blocks = [*map(page.paragraph, about), *map(page.notice, record["cautions"])]
             return page.write_page(self.path, _TITLE, [*blocks, *self._blocks(record["entries"])])
 
-    def _update(self, exhibits: Mapping[str, Exhibit | LeftOut], cautions: list[str]) -> Any:
+    def _update(self, exhibits: Mapping[str, Exhibit | LeftOut], cautions: list[str]) -> _Record:
         self.require_free(exhibits)
         record = self._read_record()
         if record.get("inputs") != self._inputs:
@@ -75,7 +88,7 @@ class Folder:
         self._write_record(record)
         return record
 
-    def _write(self, name: str, exhibit: Exhibit | LeftOut) -> dict[str, Any]:
+    def _write(self, name: str, exhibit: Exhibit | LeftOut) -> _Entry:
         if isinstance(exhibit, LeftOut):
             return {"caption": f"Left out. {exhibit}", "table": (), "files": []}
         write_csv(exhibit.numbers, self.path / f"{name}.csv")
@@ -84,7 +97,7 @@ class Folder:
         files = self._written(name, exhibit)
         return {"caption": exhibit.caption, "table": exhibit.table, "files": files}
 
-    def _blocks(self, entries: Mapping[str, Any]) -> list[page.Html]:
+    def _blocks(self, entries: Mapping[str, _Entry]) -> list[page.Html]:
         shown = [
             name
             for name in TITLES
@@ -120,13 +133,13 @@ class Folder:
             if file.name in names:
                 file.unlink(missing_ok=True)
 
-    def _read_record(self) -> dict[str, Any]:
+    def _read_record(self) -> _Record:
         try:
-            record = json.loads((self.path / _RECORD_FILE).read_text("utf-8"))
+            record: _Record = json.loads((self.path / _RECORD_FILE).read_text("utf-8"))
         except (FileNotFoundError, ValueError):
             return {}
         return record if isinstance(record, dict) else {}
 
-    def _write_record(self, record: Mapping[str, Any]) -> None:
+    def _write_record(self, record: _Record) -> None:
         with written_whole(self.path / _RECORD_FILE) as partial:
             partial.write_text(json.dumps(record), "utf-8")

@@ -1,7 +1,6 @@
 """The law of mid-price increments against the normal law, in physical time and in event time."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +10,7 @@ from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW, Market
+from obsim_core.arrays import Bools, Floats, Ints
 from obsim_core.statistics.estimates import Estimate
 from obsim_core.statistics.paths import EVENT_HORIZON
 
@@ -85,7 +85,7 @@ def histogram(subject: Subject, summaries: xr.Dataset) -> Exhibit:
         panel.line(normal)
         panel.whole_ticks()
     linear.axes.set_ylim(bottom=0)
-    tails.axes.set_ylim(normal.y.max() * 2e-5, None)
+    tails.axes.set_ylim(np.max(normal.y) * 2e-5, None)
     kurtosis = _kurtosis_of_runs(counts)
     return canvas.exhibit(
         f"The mid-price's change over {EVENT_HORIZON:,} events, from {describe_runs(summaries)}, "
@@ -102,8 +102,8 @@ def _model_quantiles(counts: xr.DataArray, separate_increments: float) -> Curve:
     below = counts.cumsum("increment") / counts.sum("increment")
     pooled, error = mean_curve(below)
 
-    def position(probabilities: Any) -> Any:
-        return np.searchsorted(pooled, np.clip(probabilities, 1e-12, 1 - 1e-12))
+    def position(probabilities: Floats | float) -> Ints:
+        return np.asarray(np.searchsorted(pooled, np.clip(probabilities, 1e-12, 1 - 1e-12)))
 
     p = _PROBABILITIES[_within_reach(_PROBABILITIES, separate_increments)]
     at = position(p)
@@ -125,7 +125,7 @@ def _market_quantiles(market: Market, horizon: int) -> Curve | None:
     return Curve(market.label, "market", stats.norm.ppf(p[kept]), scaled.to_numpy()[kept])
 
 
-def _within_reach(probabilities: Any, sample_size: float) -> Any:
+def _within_reach(probabilities: Floats, sample_size: float) -> Bools:
     return np.minimum(probabilities, 1 - probabilities) * sample_size >= 2
 
 

@@ -1,13 +1,18 @@
 """An instrument's measurements, as `obsim calibrate` keeps them."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import xarray as xr
 
 from obsim_core.orders import SIDE_NAMES
 
 INCREMENTS_TO_DRAW = 32  # a lag that fits fewer times into a run or a day is not drawn
+
+
+class _Notes(TypedDict):
+    format: str
+    warnings: list[str]
 
 
 class Market(NamedTuple):
@@ -47,5 +52,6 @@ class Market(NamedTuple):
         return [f"Calibration of {self.name}: {text}" for text in self._notes["warnings"]]
 
     @property
-    def _notes(self) -> Any:
-        return json.loads(self.statistics.attrs["notes"])
+    def _notes(self) -> _Notes:
+        notes: _Notes = json.loads(self.statistics.attrs["notes"])
+        return notes

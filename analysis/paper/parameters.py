@@ -1,6 +1,6 @@
 """The model's parameters, as two figures and two tables."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from analysis.paper.canvas import LEVEL_AXIS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject, plus_minus
 from analysis.paper.market import Market
+from obsim_core.arrays import Floats
 from obsim_core.models.order_book import Flow, Lognormal, OrderBook
 from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
 
@@ -92,7 +93,7 @@ def scalar_table(subject: Subject) -> Exhibit:
 
 def level_table(subject: Subject, runs: xr.Dataset) -> Exhibit:
     book = subject.book
-    numbers: dict[str, Any] = {"level": range(1, book.K + 1)}
+    numbers: dict[str, Sequence[float] | Floats] = {"level": range(1, book.K + 1)}
     shown = {"Level": [str(level) for level in numbers["level"]]}
     for side, flow in _sides(subject).items():
         name = side.removeprefix(", ")

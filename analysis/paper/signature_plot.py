@@ -1,15 +1,14 @@
 """The signature plot `Var[P(t+h) - P(t)] / h`, in trade time and in calendar time."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from analysis.output.style import BLUE, GREEN, ORANGE, VERMILION
+from analysis.output.style import BLUE, GREEN, ORANGE, VERMILION, Style
 from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve, Panel
 from analysis.paper.estimates import describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
 from analysis.paper.market import INCREMENTS_TO_DRAW
+from obsim_core.arrays import Floats
 from obsim_core.statistics.estimates import ratio
 
 _PRICES = {"mid": "mid-price", "trade": "trade price"}
@@ -17,7 +16,7 @@ _COLOURS = {"model": (BLUE, GREEN), "market": (VERMILION, ORANGE)}
 _INSET_LAGS = 6
 _MODEL_INCREMENTS = 128  # in each run; the noise at longer lags would fill the inset
 
-StyledCurves = list[tuple[Curve, dict[str, Any]]]
+StyledCurves = list[tuple[Curve, Style]]
 
 
 def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exhibit:
@@ -71,7 +70,7 @@ def _market_curves(label: str, data: xr.Dataset, variable: str, length: float) -
     return curves
 
 
-def _styled(curve: Curve, price: str) -> tuple[Curve, dict[str, Any]]:
+def _styled(curve: Curve, price: str) -> tuple[Curve, Style]:
     is_trade = price == "trade"
     return curve, {
         "color": _COLOURS[curve.source][is_trade],
@@ -81,7 +80,7 @@ def _styled(curve: Curve, price: str) -> tuple[Curve, dict[str, Any]]:
     }
 
 
-def _draw(panel: Panel, curves: StyledCurves, lags: Any) -> None:
+def _draw(panel: Panel, curves: StyledCurves, lags: Floats) -> None:
     for curve, style in curves:
         panel.line(curve, **style)
     panel.plain_log_ticks("x")

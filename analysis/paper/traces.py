@@ -4,8 +4,8 @@ Prices go through the estimators that calibration applies to tick data, so that 
 a market's differ only by what they describe.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from scipy import fft
 from analysis.calibration.variables import PRICES
 from analysis.paper.claims.trade_prices import variance_terms
 from analysis.paper.estimates import REPLICATE
+from obsim_core.arrays import Floats, Ints
 from obsim_core.statistics import paths, signature
 
 SUMMARY_VERSION = 1  # raise it with any change to what is kept about a trace
@@ -49,7 +50,7 @@ def join_summaries(summaries: Sequence[xr.Dataset]) -> xr.Dataset:
     return xr.concat(summaries, REPLICATE, data_vars="all", join="outer", fill_value=0)
 
 
-def autocovariance_sums(changes: Any, lags: Any) -> Any:
+def autocovariance_sums(changes: Floats, lags: Ints) -> Floats:
     """`c[0] + 2 * (c[1] + ... + c[lag])`, for the lags that fit eight times into the series."""
     count, usable = len(changes), lags[8 * lags <= len(changes)]
     longest = int(usable.max())
@@ -61,15 +62,15 @@ def autocovariance_sums(changes: Any, lags: Any) -> Any:
     return _by_lag(sums / (1 - (2 * usable + 1) / count), len(lags))
 
 
-def _slopes(path: Any) -> Any:
-    return _by_lag(signature.summarise_path(path)[signature.SLOPE], len(paths.LAGS))
+def _slopes(path: Floats | Ints) -> Floats:
+    return _by_lag(signature.summarise_path(path.astype(float))[signature.SLOPE], len(paths.LAGS))
 
 
-def _by_lag(values: Any, lags: int) -> Any:
+def _by_lag(values: Floats, lags: int) -> Floats:
     return np.append(values, np.full(lags, np.nan))[:lags]
 
 
-def _increment_counts(increments: dict[int | str, Any]) -> xr.Dataset:
+def _increment_counts(increments: dict[int | str, Counter[float]]) -> xr.Dataset:
     values = sorted({0.0}.union(*increments.values()))
     counts = {key: [float(tally[value]) for value in values] for key, tally in increments.items()}
     return xr.Dataset(

@@ -7,8 +7,8 @@ import xarray as xr
 
 from analysis.paper import instruments
 from analysis.paper.claims import convergence, diffusion, market_maker, scaling, stability
-from analysis.paper.stationarity import stationarity_cautions
 from analysis.paper.traces import summarise_trace
+from analysis.verdicts.stationarity import stationarity_cautions
 from obsim.paper.inputs import Inputs
 from obsim.paper.runner import Runner, model_overrides
 from obsim_core.models.base import Model

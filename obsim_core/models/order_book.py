@@ -178,7 +178,7 @@ class OrderBook(Model):
     def units(self, key: str) -> str:
         name = key.removeprefix("ask.").removeprefix("bid.")
         if name == "cancel_rate" and self.cancellation == "proportional":
-            return "per share and s"
+            return "per share and second"
         return _UNITS.get(name, "")
 
     def footprint(self, run: Run) -> Footprint:

@@ -5,7 +5,6 @@ an exponential decay loses its second factor of ten as fast as its first, and a 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from analysis.paper.canvas import BAND_ERRORS, Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, Claim, Test, at_least, near
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
+from obsim_core.arrays import Floats
 from obsim_core.models.order_book import OrderBook, Side
 from obsim_core.statistics.estimates import Estimate, ratio
 from obsim_core.theory.exact import solve_exact
@@ -104,7 +104,7 @@ def convergence_figure(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) 
     )
 
 
-def _excess_by_group(far: xr.Dataset, settled: xr.Dataset) -> tuple[Any, Any]:
+def _excess_by_group(far: xr.Dataset, settled: xr.Dataset) -> tuple[Floats, Floats]:
     """Times and excess volumes from the start, for a group of far runs to each settled run."""
     seconds = settled["window_time"].to_numpy().astype(float)
     weights = np.diff(seconds, prepend=0)
@@ -118,7 +118,7 @@ def _excess_by_group(far: xr.Dataset, settled: xr.Dataset) -> tuple[Any, Any]:
     return np.insert(times, 0, 0, axis=1), excess
 
 
-def _times_of_fall(times: Any, excess: Any, factor: float) -> Any:
+def _times_of_fall(times: Floats, excess: Floats, factor: float) -> Floats:
     """When each group's excess is first down by `factor`. NaN if it never is."""
     found = []
     for seconds, values in zip(times, excess / excess[:, :1], strict=True):

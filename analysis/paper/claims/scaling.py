@@ -7,7 +7,7 @@ a half. As printed, those rows have `1 / L`, which is not a variance per time; `
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from analysis.paper.canvas import Canvas, Curve
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED, Claim, near
 from analysis.paper.estimates import REPLICATE, describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit
+from obsim_core.arrays import Floats
 from obsim_core.statistics.estimates import Estimate
 
 RATES = ("market_rate", "limit_rate", "cancel_rate")
@@ -158,14 +159,14 @@ def _claim(
     return Claim(key, statement, tests[worst], method)
 
 
-def _level_reaching(depths: Any, shares: float) -> float:
+def _level_reaching(depths: Floats, shares: float) -> float:
     """Interpolated, with nothing at level 0."""
     depths = np.append(0, depths)
     level = int(np.argmax(depths >= shares))
     return float(np.interp(shares, depths[level - 1 : level + 1], [level - 1, level]))
 
 
-def _grid_rates(grid: xr.DataArray | xr.Dataset) -> Any:
+def _grid_rates(grid: xr.DataArray | xr.Dataset) -> Floats:
     meshes = np.meshgrid(*(grid[rate].to_numpy() for rate in RATES), indexing="ij")
     return np.reshape(meshes, (len(RATES), -1))
 

@@ -13,8 +13,6 @@ sign `a`. With `d` for a change over `n` trades and `a'` for the later sign, its
 ShortTermDiff keeps the first three terms, for `n = 1`. ShortTermDiffGeneral keeps the first two.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -22,6 +20,7 @@ import xarray as xr
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, near
 from analysis.paper.estimates import describe_runs, mean
 from analysis.paper.exhibit import Exhibit
+from obsim_core.arrays import Floats, Ints
 from obsim_core.statistics.estimates import ratio
 from obsim_core.statistics.signature import MIN_INCREMENTS
 
@@ -39,7 +38,7 @@ _GENERAL = ["mid", "bounce"]
 _ONE_TRADE = [*_GENERAL, "spread_change"]
 
 
-def variance_terms(mids: Any, spreads: Any, signs: Any) -> xr.DataArray:
+def variance_terms(mids: Floats, spreads: Floats | Ints, signs: Floats) -> xr.DataArray:
     """Each term divided by `n`, in squared ticks per trade."""
     terms = np.full((len(TRADE_LAGS), len(TERMS)), np.nan)
     for row, n in zip(terms, TRADE_LAGS, strict=True):

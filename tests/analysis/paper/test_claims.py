@@ -17,9 +17,9 @@ from analysis.paper.claims import (
 )
 from analysis.paper.claims.verdicts import FAILS, HOLDS, UNDECIDED
 from analysis.paper.exhibit import Subject
-from analysis.paper.stationarity import stationarity_cautions
 from analysis.verdicts.runs import read_runs
 from analysis.verdicts.stability import read_walls
+from analysis.verdicts.stationarity import stationarity_cautions
 from tests.analysis.paper.runs import simulated, traced, verdicts
 from tests.exact_cases import EXACT_CASES
 from tests.statistics import assert_proportions

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from analysis.verdicts.runs import read_runs
+from analysis.verdicts.runs import Runs, read_runs
 from analysis.verdicts.stability import read_walls
 from analysis.verdicts.volume import VolumeHistory, read_volume
 from obsim_core.models.base import Model
@@ -16,12 +16,17 @@ def stationarity_cautions(model: Model, dataset: xr.Dataset) -> list[str]:
         return []
     runs = read_runs(dataset)
     cautions = list(_about_volume(read_volume(runs, dataset.sizes["level"])))
-    if (walls := read_walls(model, runs)) and walls.grow:
-        cautions.append(
-            f"The book has no stationary state: two deep queues grow by {walls.growth} shares per "
-            "second. Its averages describe only the time before or while they form."
-        )
-    return cautions
+    return cautions + wall_cautions(model, runs)
+
+
+def wall_cautions(model: Model, runs: Runs) -> list[str]:
+    walls = read_walls(model, runs)
+    if not (walls and walls.grow):
+        return []
+    return [
+        f"The book has no stationary state: two deep queues grow by {walls.growth} shares per "
+        "second. Its averages describe only the time before or while they form."
+    ]
 
 
 def _about_volume(volume: VolumeHistory | None) -> Iterator[str]:

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import obsim
+from analysis.calibration.cautions import run_cautions
+from analysis.verdicts.judging import verdicts
+from analysis.verdicts.stationarity import stationarity_cautions
+
+CALM_BETWEEN_WALLS = {"market_rate": 20, "cancel_rate": 0.5, "limit_rate": 3.6}
+
+
+@pytest.mark.parametrize(
+    ("keys", "stability", "sign"),
+    [
+        ({}, "stable", None),
+        ({"limit_rate": 2, "cancel_rate": 1e-6}, "undecided", "has not settled"),
+        ({"cancellation": "constant", **CALM_BETWEEN_WALLS}, "unstable", "no stationary state"),
+    ],
+)
+def test_maps_figures_and_calibration_agree(keys, stability, sign):
+    model = obsim.OrderBook(**keys)
+    run = obsim.simulate(model, 200_000, trace=True)
+    store = run.drop_dims("event").assign(status=1).expand_dims("replicate")
+    assert verdicts(store, xr.DataArray(np.array(model))).stability == stability
+    for cautions in (stationarity_cautions(model, run), run_cautions(model, run)):
+        assert sign in " ".join(cautions) if sign else cautions == []

@@ -1,0 +1,138 @@
+"""Each threshold of docs/maps.md, from just under and just over it, on made-up measurements."""
+
+import numpy as np
+import pytest
+
+import obsim
+from analysis.verdicts.diffusion import judge_diffusion
+from analysis.verdicts.stability import is_metastable, judge_stability, read_walls
+from analysis.verdicts.volume import VolumeHistory, read_volume
+
+BOOK = obsim.OrderBook(cancellation="constant")
+CALM = VolumeHistory(0, 1, False, relaxation_seconds=1, run_seconds=100, burn_in_too_short=False)
+
+
+def walls(*growths, inner=0.0):
+    """One run, with a growth for each gap and errors of 1."""
+    mean = np.array([growths], float)
+    sides = np.stack([mean, mean], axis=1)
+    runs = {"wall_growth": sides, "mean_wall_growth": mean}
+    runs |= {f"{name}_se": np.ones_like(values) for name, values in runs.items()}
+    return read_walls(BOOK, runs | {"inner_growth": np.full_like(sides, inner)})
+
+
+@pytest.mark.parametrize(
+    ("measured", "answer"),
+    [
+        (walls(3.25), "unstable"),
+        (walls(3.15), "undecided"),
+        (walls(-3.15), "undecided"),
+        (walls(-3.25), "stable"),
+        (walls(3.75, *[-9] * 9), "undecided"),  # one of ten gaps needs 3.81
+        (walls(3.85, *[-9] * 9), "unstable"),
+        (walls(-9, -1), "undecided"),
+        (walls(-4, inner=1), "undecided"),
+        (walls(-3, inner=-1), "undecided"),
+    ],
+)
+def test_walls_decide_at_3_2_standard_errors(measured, answer):
+    assert judge_stability(BOOK, CALM, measured).answer == answer
+
+
+@pytest.mark.parametrize(("seconds", "answer"), [(24.5, "undecided"), (25.5, "stable")])
+def test_a_stable_book_has_run_for_25_relaxation_times(seconds, answer):
+    assert judge_stability(BOOK, CALM._replace(run_seconds=seconds), walls(-9)).answer == answer
+
+
+@pytest.mark.parametrize(("growth", "expected"), [(16, True), (17.5, False)])
+def test_an_unsettled_book_is_metastable_if_it_gains_less_than_two_walls(growth, expected):
+    volume = CALM._replace(growth=growth, run_seconds=1)
+    assert is_metastable(volume, walls(10)) == expected
+
+
+def history(volume, mean_volume=None, burn_in=1e6):
+    """One run of 32 windows, each of 1,000 events and one second, in a book of two levels."""
+    runs = {"volume": volume, "mean_volume": volume if mean_volume is None else mean_volume}
+    runs |= {"window_time": np.arange(1.0, 33), "event_count": [32_000], "event_rate": 1000}
+    runs |= {"burn_in_events": burn_in}
+    return read_volume({name: np.array([values]) for name, values in runs.items()}, levels=2)
+
+
+ZIGZAG = np.resize([0.5, -0.5], 32)
+
+
+@pytest.mark.parametrize(("z", "expected"), [(4.9, False), (5.1, True)])
+def test_the_volume_diverges_past_what_queues_with_no_drift_could_show(z, expected):
+    error = 1 / np.sqrt(15)  # of the mean of 16 gains of 1 or -1
+    found = history(1000 + ZIGZAG + z * error * np.arange(32))
+    assert (found.growth, found.growth_se) == pytest.approx((z * error, error))
+    assert found.diverges == expected
+
+
+def test_growth_in_the_first_half_of_a_run_is_no_divergence():
+    assert history(ZIGZAG + 100 * np.arange(32).clip(max=15)).growth == 0
+
+
+@pytest.mark.parametrize(("burn_in", "expected"), [(1450, True), (1550, False)])
+def test_the_burn_in_must_last_three_relaxation_times(burn_in, expected):
+    found = history(1000 + ZIGZAG, burn_in=burn_in)
+    assert (found.relaxation_seconds, found.burn_in_too_short) == (0.5, expected)
+
+
+@pytest.mark.parametrize(
+    ("mean", "start", "expected"),
+    [(10, 12.4, False), (10, 12.6, True), (1000, 1009, False), (1000, 1011, True)],
+)
+def test_a_start_stands_apart_by_five_errors_and_one_percent(mean, start, expected):
+    assert history(mean + ZIGZAG, np.r_[start, mean + ZIGZAG[1:]]).burn_in_too_short == expected
+
+
+def diffusion(count=1e8, runs=1, **changes):
+    """Runs with a flat signature plot over ten lags and next to no noise, but for `changes`."""
+    flat = {"signature_event": 1, "slope_event": 1, "kurtosis_event": 0, "increment_count": count}
+    flat |= {"signature_event_se": 1e-6, "slope_event_se": 1e-6}
+    scalars = {"sigma2_event": 1, "sigma2_event_se": 1e-6, "sigma2_event_lag": 16}
+    shapes = dict.fromkeys(flat, (runs, 10)) | dict.fromkeys(scalars, runs)
+    given = flat | scalars | changes
+    return judge_diffusion({k: np.full(shapes[k], v, float) for k, v in given.items()}, 1e6).verdict
+
+
+def at_lag(index, value):
+    return np.where(np.arange(10) == index, value, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("within", "beyond", "reason"),
+    [
+        ({"signature_event": 1.09}, {"signature_event": 1.11}, "not levelled off"),
+        ({"signature_event": 0.91}, {"signature_event": 0.89}, "not levelled off"),
+        ({"signature_event": at_lag(7, 2)}, {"signature_event": at_lag(8, 2)}, "not levelled off"),
+        (
+            {"signature_event": 1.39, "signature_event_se": 0.1},
+            {"signature_event": 1.41, "signature_event_se": 0.1},
+            "not levelled off",
+        ),
+        ({"slope_event": 1.045}, {"slope_event": 1.055}, "not levelled off"),
+        ({"slope_event": at_lag(4, 2)}, {"slope_event": at_lag(5, 2)}, "not levelled off"),
+        (
+            {"signature_event": at_lag(5, 16**0.09)},
+            {"signature_event": at_lag(5, 16**0.11)},
+            "lag^0.89",
+        ),
+        ({"kurtosis_event": 0.48}, {"kurtosis_event": 0.52}, "not normal"),
+        ({"kurtosis_event": -0.48}, {"kurtosis_event": -0.52}, "not normal"),
+        ({"sigma2_event_se": 1 / 6.1}, {"sigma2_event_se": 1 / 5.9}, "not clear of zero"),
+        ({"count": 200}, {"count": 199}, "too few lags"),
+        ({"count": 48, "runs": 8}, {"count": 47, "runs": 8}, "too few lags"),
+    ],
+)
+def test_each_test_of_diffusion_allows_its_slack_and_no_more(within, beyond, reason):
+    assert diffusion(**within).answer == "yes"
+    assert diffusion(**beyond).answer == "undecided"
+    assert reason in diffusion(**beyond).reason
+
+
+@pytest.mark.parametrize(("exponent", "expected"), [(0.19, True), (0.21, False)])
+def test_a_price_is_called_confined_below_an_exponent_of_a_fifth(exponent, expected):
+    verdict = diffusion(signature_event=at_lag(5, 16 ** (1 - exponent)))
+    assert ("confined" in verdict.reason) == expected
