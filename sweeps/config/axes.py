@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.models.families import FAMILIES
 from obsim_core.variables import DIMENSIONS, RUN_RECORD
-from sweeps.grid.points import REPLICATE, Axis
-from sweeps.grid.settings import Settings, declared_keys, short_name
+from sweeps.grid.points import REPLICATE, Axis, Row
+from sweeps.grid.settings import Settings, declared_keys, essence, label, short_name
 
 
 def value_axes(swept: Mapping[str, list[Settings]], zipped: Sequence[Sequence[str]]) -> list[Axis]:
@@ -33,7 +33,12 @@ def _value_axis(members: Mapping[str, list[Settings]]) -> Axis:
     }
     keys = sorted(columns)
     name = "_and_".join(sorted(map(short_name, members)))
-    return Axis.sorted_from(name, keys, zip(*(columns[key] for key in keys), strict=True))
+    rows: dict[object, Row] = {}
+    for row in zip(*(columns[key] for key in keys), strict=True):
+        # Of 0.3 and 0.30000000000000004, the shorter stands for both.
+        if (first := rows.setdefault(essence(row), row)) != row:
+            rows[essence(row)] = min(first, row, key=lambda each: (len(label(each)), label(each)))
+    return Axis.sorted_from(name, keys, rows.values())
 
 
 def group_axes(groups: Sequence[str], composed: Mapping[tuple[str, ...], Settings]) -> list[Axis]:
@@ -65,7 +70,7 @@ def refuse_clashes(family: str, axes: Sequence[Axis]) -> None:
                     f"{key} is set along both {owners[key]} and {axis.name}. Sweep one of them."
                 )
         own = [axis.name] if axis.choices else [short_name(k) for k in axis.keys if k not in known]
-        for name in own:
+        for name in [axis.name, *own] if axis.is_sampled else own:
             if name in taken or not name.isidentifier():
                 raise InputError(f"{name} cannot name an axis of the store. Choose another name.")
             taken.add(name)

@@ -4,11 +4,12 @@ The loader is built by hand because `hydra.initialize` takes over state that bel
 own Hydra application.
 """
 
+import contextvars
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -20,22 +21,28 @@ from hydra.core.utils import setup_globals
 from hydra.errors import ConfigCompositionException, HydraException
 from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from obsim_core import values
 from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.folders import PathLike, local_path
 from sweeps.config.yaml_files import is_yaml_path, parse_mapping, read_text
+from sweeps.grid.settings import Given
 
 MODEL_FILE_VERSION = 1
 # Hydra finds an option by name, so a file outside the search path gets one that spells its path.
 _ENCODED_PATH = re.compile(r"(?:\w+/)?obsim-path-([0-9a-f]+)(?:\.yaml)?")
+# Hydra makes the sources itself, so this is their only way to report back.
+_passed_over: contextvars.ContextVar[set[str]] = contextvars.ContextVar("passed_over")
 
 
 class Composed(NamedTuple):
-    tree: dict[str, Any]  # interpolations are still in it
-    sweeper_params: dict[str, Any]
+    tree: dict[str, Given]  # interpolations are still in it
+    sweeper_params: dict[str, Given]
     choices: dict[str, str]
+    hydra: Given  # those of Hydra's own keys that mean something here
+    passed_over: set[str]  # settings for Hydra's plugins
 
 
 class _Source(FileConfigSource):
@@ -54,6 +61,7 @@ class _Source(FileConfigSource):
         _refuse_newer_format(file, content.pop("format_version", 1))
         if not content and _ENCODED_PATH.fullmatch(config_path):
             raise InputError(f"{file} is empty.")
+        _passed_over.get(set()).update(self._drop_plugins(content))
         try:
             # Hydra would take a document marker for the end of the header.
             header = self._get_header_dict(re.sub(r"(?m)^(---|%YAML.*) *$", "", text))
@@ -63,6 +71,25 @@ class _Source(FileConfigSource):
         if config_path.startswith("experiment/"):
             header["package"] = header["package"] or "_global_"
         return ConfigResult(self.provider, self.full_path(), config, header)
+
+    def _drop_plugins(self, content: dict[str, Given]) -> Iterator[str]:
+        """Take out and name the settings for launchers and sweepers: Hydra would look for them."""
+        defaults, hydra = content.get("defaults"), content.get("hydra")
+        for entry in list(defaults) if isinstance(defaults, list) else ():
+            for line, option in entry.items() if isinstance(entry, dict) else ():
+                group = str(line).rpartition(" ")[2].lstrip("/")
+                is_own_sweeper = group == "hydra/sweeper" and self.is_config(f"{group}/{option}")
+                if group.startswith("hydra/") and not is_own_sweeper:
+                    cast(list[Given], defaults).remove(entry)
+                    yield group.replace("/", ".")
+                    break
+        if isinstance(hydra, dict):
+            if hydra.pop("launcher", None):
+                yield "hydra.launcher"
+            if isinstance(sweeper := hydra.get("sweeper"), dict):
+                for key in sweeper.keys() - {"params"}:
+                    del sweeper[key]
+                    yield f"hydra.sweeper.{key}"
 
     def _file(self, config_path: str) -> Path:
         return _decoded(config_path) or Path(self.path, config_path.removesuffix(".yaml") + ".yaml")
@@ -85,7 +112,7 @@ class Composer:
         search_path.append("main", f"obsim://{_built_in_folder()}")
         search_path.append("schema", "structured://")
         self._loader = ConfigLoaderImpl(search_path)
-        self._name = config_name
+        self._name = self._given_name = config_name
         if not self._loader.repository.config_exists(config_name):
             if not primary.is_file():
                 raise InputError(f"--config-name {config_name}: no such file. Add --config-dir.")
@@ -97,11 +124,17 @@ class Composer:
             return []
         return self._loader.get_group_options(group)
 
-    def compose(self, choices: Mapping[str, Any], hydra_overrides: Sequence[str] = ()) -> Composed:
+    def compose(
+        self, choices: Mapping[str, Given], hydra_overrides: Sequence[str] = ()
+    ) -> Composed:
+        passed_over: set[str] = set()
+        _passed_over.set(passed_over)
         config = self._load({g: self._option(g, c) for g, c in choices.items()}, hydra_overrides)
         hydra = config.hydra
-        params: Any = OmegaConf.to_container(hydra.sweeper)
-        tree: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, _job_keys(config)))
+        params = _plain(hydra.sweeper).get("params") or {}
+        if not isinstance(params, dict):
+            raise SettingError("hydra.sweeper.params", params, "give lines such as 'model.K: 1,2'.")
+        tree = _plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
         chosen = {
             group: choice_name(str(_decoded(option) or option))
             for group, option in hydra.runtime.choices.items()
@@ -111,9 +144,11 @@ class Composer:
             if isinstance(name := tree.get(group), str):  # `model: schn`, with no defaults list
                 named = Composer(None, "config").compose({group: choices.get(group, name)})
                 tree[group], chosen = named.tree[group], named.choices | chosen
-        return Composed(tree, params.get("params") or {}, chosen)
+        runtime: Given = {"cwd": hydra.runtime.cwd, "choices": {**chosen}}
+        job: Given = {"name": "obsim", "config_name": choice_name(self._given_name)}
+        return Composed(tree, params, chosen, {"runtime": runtime, "job": job}, passed_over)
 
-    def _load(self, options: Mapping[str, str], hydra_overrides: Sequence[str]) -> Any:
+    def _load(self, options: Mapping[str, str], hydra_overrides: Sequence[str]) -> DictConfig:
         lines = {group: f"{group}={option}" for group, option in options.items()}
         while True:
             try:
@@ -128,7 +163,7 @@ class Composer:
                 cause = error.__cause__ if isinstance(error, ConfigCompositionException) else None
                 raise InputError(one_line(error if str(error) else cause or error)) from None
 
-    def _option(self, group: str, choice: Any) -> str:
+    def _option(self, group: str, choice: Given) -> str:
         if choice is None:
             return "null" if self.options(group) and group == "experiment" else "[]"
         name, options = str(choice), self.options(group)
@@ -155,8 +190,8 @@ def one_line(error: BaseException) -> str:
     return _ENCODED_PATH.sub(lambda match: str(_decoded(match[0])), " ".join(text.split()))
 
 
-def _job_keys(config: Any) -> list[str]:
-    return [key for key in config if key != "hydra"]
+def _plain(config: DictConfig) -> dict[str, Given]:
+    return cast(dict[str, Given], OmegaConf.to_container(config))
 
 
 def _encoded(path: Path) -> str:
@@ -174,8 +209,12 @@ def _built_in_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 
-def _refuse_newer_format(file: Path, format_version: Any) -> None:
-    if format_version not in range(1, MODEL_FILE_VERSION + 1):
+def _refuse_newer_format(file: Path, given: Given) -> None:
+    try:
+        format_version = values.whole(1, 10**6)("format_version", given)
+    except SettingError as error:
+        raise InputError(f"{file}: {error}") from None
+    if format_version > MODEL_FILE_VERSION:
         raise InputError(
             f"{file} has format version {format_version}, and this release reads up to "
             f"{MODEL_FILE_VERSION}. Upgrade obsim."

@@ -2,26 +2,38 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Union
 
 from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
-from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, Sweep
+from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, QuotedString, Sweep
 from hydra.errors import HydraException
 
 from obsim_core.errors import InputError
 from sweeps.config.yaml_files import is_yaml_path
+from sweeps.grid.settings import Given
 
 MAX_AXIS_VALUES = 2_000_000
+_Number = Union[int, float]  # noqa: UP007 (Hydra checks arguments, and knows only this spelling)
 _SIGNIFICANT_DIGITS = 12  # so that geomspace(0.01,1,3) holds exactly 0.1
+
+
+class Interval(NamedTuple):
+    """A range to sample from. Ends that are ints stand for whole numbers, with both included."""
+
+    low: float
+    high: float
+    is_log: bool
 
 
 class Override(NamedTuple):
     key: str
-    values: list[Any]  # one, unless swept
+    values: list[Given]  # one, unless swept; the ends of an interval
     text: str  # as typed, after the "="
     prefix: str = ""  # "+", "++" or "~"
     swept: bool = False
+    rule: Interval | Glob | None = None  # gives the values, where they are not listed
 
 
 def parse_override(line: str) -> Override:
@@ -35,15 +47,37 @@ def parse_override(line: str) -> Override:
     try:
         value = _parser().parse_override(line).value()
     except (HydraException, RecursionError) as error:
+        if key == "statistics":  # as for the store
+            return Override(key, [[each.strip() for each in text.strip("[]").split(",")]], text)
         if is_yaml_path(text):
-            paths = text.split(",")
+            paths: list[Given] = [*text.split(",")]
             return Override(key, paths, text, prefix, swept=len(paths) > 1)
         raise InputError(f"{line}: {_explain(error)}") from None
     if isinstance(value, ChoiceSweep):
         return Override(key, [_plain(item) for item in value.list], text, prefix, swept=True)
+    if isinstance(value, IntervalSweep):
+        interval = _interval(line, value)
+        return Override(key, [interval.low, interval.high], text, prefix, True, interval)
+    if isinstance(value, Glob):
+        return Override(key, [text], text, prefix, True, value)
     if isinstance(value, Sweep):
         raise InputError(f"{line}: a grid needs a list of values. Use linspace(start,stop,count).")
-    return Override(key, [value], text, prefix, swept=isinstance(value, Glob))
+    return Override(key, [_plain(value)], text, prefix)
+
+
+def rounded(number: float | Decimal) -> float:
+    return float(f"{number:.{_SIGNIFICANT_DIGITS}g}")
+
+
+def _interval(line: str, sweep: IntervalSweep) -> Interval:
+    low, high = sweep.start, sweep.end
+    if sweep.tags - {"log"}:
+        raise InputError(f"{line}: the only tag is log, as in tag(log,interval(0.1,10)).")
+    if low is None or high is None or not -math.inf < low < high < math.inf:
+        raise InputError(f"{line}: an interval needs two finite ends, with the lower one first.")
+    if sweep.tags and low <= 0:
+        raise InputError(f"{line}: log spacing needs ends above zero.")
+    return Interval(low, high, bool(sweep.tags))
 
 
 def _explain(error: Exception) -> str:
@@ -58,12 +92,13 @@ def _explain(error: Exception) -> str:
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> Given:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    return value.text if isinstance(value, QuotedString) else value
+    plain: Given = value.text if isinstance(value, QuotedString) else value
+    return plain
 
 
 @functools.cache
@@ -75,7 +110,7 @@ def _parser() -> OverridesParser:
     return OverridesParser(functions)
 
 
-def _range(start: Any, stop: Any = None, step: Any = 1) -> ChoiceSweep:
+def _range(start: _Number, stop: _Number | None = None, step: _Number = 1) -> ChoiceSweep:
     """As Python's: without `stop`. Hydra's own adds binary fractions, and may include it."""
     if stop is None:
         start, stop = 0, start
@@ -89,18 +124,18 @@ def _range(start: Any, stop: Any = None, step: Any = 1) -> ChoiceSweep:
     return ChoiceSweep(list=[kind(first + i * stride) for i in _indices(count)])
 
 
-def _linspace(start: Any, stop: Any, count: int) -> ChoiceSweep:
+def _linspace(start: _Number, stop: _Number, count: int) -> ChoiceSweep:
     first, last = _decimals(start, stop)
     return _rounded([first + (last - first) * i / max(count - 1, 1) for i in _indices(count)])
 
 
-def _geomspace(start: Any, stop: Any, count: int) -> ChoiceSweep:
+def _geomspace(start: _Number, stop: _Number, count: int) -> ChoiceSweep:
     if min(_decimals(start, stop)) <= 0:
         raise ValueError("log spacing needs a start and a stop above zero.")
     return _rounded([start * (stop / start) ** (i / max(count - 1, 1)) for i in _indices(count)])
 
 
-def _decimals(*numbers: Any) -> list[Decimal]:
+def _decimals(*numbers: float) -> list[Decimal]:
     if not all(type(number) in (int, float) and math.isfinite(number) for number in numbers):
         raise ValueError("the arguments must be finite numbers.")
     return [Decimal(repr(number)) for number in numbers]
@@ -112,5 +147,5 @@ def _indices(count: int) -> range:
     return range(count)
 
 
-def _rounded(numbers: list[Any]) -> ChoiceSweep:
-    return ChoiceSweep(list=[float(f"{number:.{_SIGNIFICANT_DIGITS}g}") for number in numbers])
+def _rounded(numbers: Iterable[float | Decimal]) -> ChoiceSweep:
+    return ChoiceSweep(list=[rounded(number) for number in numbers])

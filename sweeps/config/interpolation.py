@@ -3,23 +3,25 @@
 OmegaConf resolves the rest (`${oc.env:...}`, text around a reference) once for the whole sweep.
 """
 
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import cast
 
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 from omegaconf.errors import InterpolationToMissingValueError, OmegaConfBaseException
 
 from obsim_core.errors import SettingError, suggest
 from sweeps.config.composer import one_line
 from sweeps.config.keys import OPTIONS, FlatConfig, nest
-from sweeps.grid.settings import REFERENCE, references
+from sweeps.grid.settings import REFERENCE, Given, Value, references
 
 
 class Resolver:
-    def __init__(self, config: FlatConfig, swept: Collection[str]) -> None:
-        self._values, self._swept = config.values, swept
+    def __init__(self, config: FlatConfig, swept: Collection[str], hydra: Given) -> None:
+        """`hydra` is what `${hydra:runtime.cwd}` and the like look into."""
+        self._values, self._swept, self._hydra = config.values, swept, hydra
 
-    def __call__(self, key: str, value: Any) -> Any:
+    def __call__(self, key: str, value: Given) -> Given:
         if isinstance(value, list):
             return [self(key, item) for item in value]
         if not (isinstance(value, str) and "${" in value):
@@ -32,15 +34,18 @@ class Resolver:
             raise SettingError(key, value, f"no key {target}. {suggest(target, self._values)}")
         return f"${{{target}}}"
 
-    def _resolve_now(self, key: str, value: str) -> Any:
+    def _resolve_now(self, key: str, value: str) -> Given:
         settings = self._values | dict.fromkeys(self._swept, "???") | {key: value}
+        if not HydraConfig.initialized():  # as it is inside a caller's own Hydra application
+            settings = {k: _without_hydra_resolver(v) for k, v in settings.items()}
+            settings["hydra"] = self._hydra
         try:
-            resolved = OmegaConf.select(OmegaConf.create(nest(settings)), key)
+            resolved: Given = OmegaConf.select(OmegaConf.create(nest(settings)), key)
             if OmegaConf.is_config(resolved):
-                return OmegaConf.to_container(resolved, resolve=True)
+                return cast(Given, OmegaConf.to_container(resolved, resolve=True))
         except InterpolationToMissingValueError:
             resolved = None
-        except OmegaConfBaseException as error:
+        except (OmegaConfBaseException, RecursionError) as error:
             raise SettingError(key, value, one_line(error)) from None
         if resolved is None:
             remedy = "this has no single value: only a plain ${key} can follow a swept key."
@@ -48,7 +53,7 @@ class Resolver:
         return resolved
 
 
-def followed_keys(columns: dict[str, Iterable[Any]], starts: Iterable[str]) -> set[str]:
+def followed_keys(columns: Mapping[str, Iterable[Value]], starts: Iterable[str]) -> set[str]:
     """`starts`, and all keys that they refer to. `columns` has every value that each key takes."""
     reached: set[str] = set()
 
@@ -65,6 +70,10 @@ def followed_keys(columns: dict[str, Iterable[Any]], starts: Iterable[str]) -> s
     for start in starts:
         visit(start, ())
     return reached
+
+
+def _without_hydra_resolver(value: Given) -> Given:
+    return value.replace("${hydra:", "${hydra.") if isinstance(value, str) else value
 
 
 def _absolute(key: str, target: str) -> str:

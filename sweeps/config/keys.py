@@ -1,27 +1,27 @@
 """A composed config and its overrides as flat keys, each of them known."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import cast
 
 from obsim_core import values
 from obsim_core.errors import SettingError, suggest
 from obsim_core.models.families import FAMILIES
 from obsim_core.models.order_book import OrderBook
 from obsim_core.parameters import Key
-from sweeps.config.grammar import Override
+from sweeps.config.grammar import MAX_AXIS_VALUES, Override
 from sweeps.grid.points import MAX_RUNS
-from sweeps.grid.settings import Settings, declared_keys
+from sweeps.grid.settings import Given, declared_keys
 
 _SECTIONS = ("model", "run", "engine")
 
 
-def _text(key: str, value: Any) -> str:
+def _text(key: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
         raise SettingError(key, value, "give a name.")
     return str(value)
 
 
-def _key_groups(key: str, value: Any) -> tuple[tuple[str, ...], ...]:
+def _key_groups(key: str, value: object) -> tuple[tuple[str, ...], ...]:
     if isinstance(value, list):
         groups = value if all(isinstance(item, list) for item in value) else [value]
         if all(len(group) > 1 and all(isinstance(k, str) for k in group) for group in groups):
@@ -32,6 +32,7 @@ def _key_groups(key: str, value: Any) -> tuple[tuple[str, ...], ...]:
 # The keys that say how and where to run. They cannot be swept.
 OPTIONS = {
     "run.replicates": Key(values.whole(1, MAX_RUNS), 4),
+    "run.samples": Key(values.optional(values.whole(1, MAX_AXIS_VALUES)), None),
     "engine.name": Key(values.one_of("auto", "ray", "local"), "auto"),
     "engine.workers": Key(values.optional(values.whole(1, 100_000)), None),
     "engine.address": Key(values.optional(_text), None),
@@ -43,7 +44,7 @@ OPTIONS = {
 class FlatConfig:
     """Every key of one model family with its value, and the user's helper keys."""
 
-    def __init__(self, tree: Mapping[str, Any], overrides: Sequence[Override]) -> None:
+    def __init__(self, tree: Mapping[str, Given], overrides: Sequence[Override]) -> None:
         given = dict(flatten(tree))
         family = given.pop("model.family", OrderBook.family)
         named = [each for each in overrides if each.key == "model.family"]
@@ -51,7 +52,8 @@ class FlatConfig:
             family, overrides = named[-1].values[0], [o for o in overrides if o not in named]
         self.family: str = values.one_of(*FAMILIES)("model.family", family)
         self.known = declared_keys(self.family) | OPTIONS
-        self.values = {key: declared.default for key, declared in self.known.items()}
+        self._defaults = {key: cast(Given, each.default) for key, each in self.known.items()}
+        self.values = dict(self._defaults)
         for key, value in given.items():
             self.values |= self.assignments(key, value, may_add=True)
         for override in overrides:
@@ -69,7 +71,7 @@ class FlatConfig:
     def helpers(self) -> list[str]:
         return [key for key in self.values if key not in self.known]
 
-    def assignments(self, key: str, value: Any, may_add: bool = False) -> Settings:
+    def assignments(self, key: str, value: Given, may_add: bool = False) -> dict[str, Given]:
         """What `key=value` sets. A section such as `model.ask` takes a mapping, or null."""
         if isinstance(value, dict) and key not in self.known:
             parts = (self.assignments(k, v, may_add) for k, v in flatten(value, key))
@@ -78,7 +80,7 @@ class FlatConfig:
             return {key: value}
         if inner := self._keys_under(key):
             if value is None:
-                return {k: self.known[k].default if k in self.known else None for k in inner}
+                return {k: self._defaults.get(k) for k in inner}
             if isinstance(value, str) and value.startswith("${"):
                 return {k: value.removesuffix("}") + k.removeprefix(key) + "}" for k in inner}
             raise SettingError(key, value, f"this is a section. Set its keys, such as {inner[0]}.")
@@ -86,7 +88,7 @@ class FlatConfig:
             return {key: value}
         raise self.unknown(key, value)
 
-    def unknown(self, key: str, value: Any) -> SettingError:
+    def unknown(self, key: str, value: Given, is_idle_sweep: bool = False) -> SettingError:
         last = key.rpartition(".")[2].lower()
         same_name = [known for known in self.known if known.lower().split(".")[1:] == [last]]
         hint = suggest(key, [*self.known, "model", "engine", "experiment"])
@@ -94,6 +96,8 @@ class FlatConfig:
             hint = f"Did you mean {same_name[0]}?"
         elif any(key in declared_keys(family) for family in FAMILIES):
             hint = f"The model family {self.family} does not have it."
+        elif is_idle_sweep:
+            hint = "Nothing refers to it. For independent runs at each point, set run.replicates."
         return SettingError(key, value, f"no such key. {hint}")
 
     def _keys_under(self, section: str) -> list[str]:
@@ -105,12 +109,12 @@ class FlatConfig:
             raise self.unknown(name, None)
         for key in keys:
             if key in self.known:
-                self.values[key] = self.known[key].default
+                self.values[key] = self._defaults[key]
             else:
                 del self.values[key]
 
 
-def flatten(tree: Mapping[Any, Any], section: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(tree: Mapping[str, Given], section: str = "") -> Iterator[tuple[str, Given]]:
     for name, value in tree.items():
         key = f"{section}.{name}" if section else str(name)
         if isinstance(value, dict):
@@ -119,14 +123,15 @@ def flatten(tree: Mapping[Any, Any], section: str = "") -> Iterator[tuple[str, A
             yield key, value
 
 
-def nest(settings: Mapping[str, Any]) -> dict[str, Any]:
-    tree: dict[str, Any] = {}
+def nest(settings: Mapping[str, Given]) -> dict[str, Given]:
+    tree: dict[str, Given] = {}
     for key, value in settings.items():
         *sections, name = key.split(".")
         node = tree
         for section in sections:
-            node = node.setdefault(section, {})
-            if not isinstance(node, dict):
+            inner = node.setdefault(section, {})
+            if not isinstance(inner, dict):
                 raise SettingError(key, value, f"{section} is a value, so it cannot hold keys.")
+            node = inner
         node[name] = list(value) if isinstance(value, tuple) else value
     return tree

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,13 +17,22 @@ from obsim_core.errors import InputError, SettingError
 from obsim_core.folders import PathLike, local_path
 from obsim_core.models.base import Model
 from sweeps.config.axes import group_axes, refuse_clashes, value_axes
-from sweeps.config.composer import Composer, choice_name
-from sweeps.config.grammar import Override, parse_override
+from sweeps.config.composer import Composed, Composer, choice_name
+from sweeps.config.grammar import Interval, Override, parse_override
 from sweeps.config.interpolation import Resolver, followed_keys
 from sweeps.config.keys import OPTIONS, FlatConfig, flatten, nest
+from sweeps.config.sampling import DEFAULT_SAMPLES, sample_axis
 from sweeps.engines import EngineChoice
-from sweeps.grid.points import Axis, Grid, refuse_too_many_runs
-from sweeps.grid.settings import Settings, checked, declared_keys, follow_references, label
+from sweeps.grid.points import Axis, Grid
+from sweeps.grid.settings import (
+    Given,
+    Settings,
+    Value,
+    checked,
+    declared_keys,
+    follow_references,
+    label,
+)
 
 MAX_GROUP_COMBINATIONS = 1000
 _HYDRA_KEYS = ("hydra.sweeper.params", "hydra.searchpath", "hydra.mode")
@@ -48,7 +58,7 @@ class Request:
         for key, value in fixed.items() if resolve else ():
             with contextlib.suppress(KeyError):
                 fixed[key] = follow_references(self.grid.fixed, value)
-        zipped = [list(group) for group in self.options["zip"]]
+        zipped: Given = [list(group) for group in self.options["zip"]]
         settings = {**fixed, **self.options, "zip": zipped}
         given = {key: value for key, value in settings.items() if value is not None}
         tree = nest({"model.family": self.grid.family} | given)
@@ -58,7 +68,7 @@ class Request:
 
 
 def load_request(
-    lines: Iterable[str],
+    lines: Iterable[str | Override],
     config_dir: PathLike | None = None,
     config_name: str = "config",
 ) -> Request:
@@ -66,20 +76,26 @@ def load_request(
     given, for_hydra = _parse(lines)
     first_choices = {group: each[0] for group, each in _group_choices(composer, given).items()}
     first = composer.compose(first_choices, for_hydra)
-    from_config, _ = _parse(f"{key}={label(text)}" for key, text in flatten(first.sweeper_params))
-    overrides = {key: o for key, o in from_config.items() if key not in given} | given
+    overrides = _with_configured(given, first)
     groups = _group_choices(composer, overrides)
     swept_groups = [group for group in groups if overrides[group].swept]
     value_overrides = [override for key, override in overrides.items() if key not in groups]
 
-    variants = {}
+    variants, passed_over = {}, set()
     for combination in _combinations(groups):
         choices = {group: choice for group, (_, choice) in combination.items()}
         composed = first if choices == first_choices else composer.compose(choices, for_hydra)
         if composed.sweeper_params != first.sweeper_params:
-            raise InputError("the chosen configs sweep different keys. Run them one at a time.")
+            _refuse_other_sweep(overrides, _with_configured(given, composed))
+        passed_over |= composed.passed_over
         names = tuple(combination[group][0] for group in swept_groups)
-        variants[names] = _Variant(FlatConfig(composed.tree, value_overrides), value_overrides)
+        variants[names] = _Variant(composed, value_overrides)
+    if passed_over:
+        warnings.warn(
+            f"the config's settings for {', '.join(sorted(passed_over))} have no effect: obsim "
+            "runs the jobs itself. Choose where with engine=..., and how many with engine.workers=...",
+            stacklevel=2,
+        )
 
     variant = _alike(list(variants.values()))
     axes = variant.axes + group_axes(swept_groups, {k: v.fixed for k, v in variants.items()})
@@ -107,16 +123,16 @@ def load_model(name: PathLike, overrides: Sequence[str] = ()) -> Model:
 class _Variant:
     """The checked settings under one choice of config groups."""
 
-    def __init__(self, config: FlatConfig, overrides: Sequence[Override]) -> None:
+    def __init__(self, composed: Composed, overrides: Sequence[Override]) -> None:
+        config = FlatConfig(composed.tree, overrides)
         self.family = config.family
         sweeps = [override for override in overrides if override.swept]
-        refuse_too_many_runs({o.key: len(o.values) for o in sweeps if not config.values["zip"]})
         assigned = {o.key: [config.assignments(o.key, value) for value in o.values] for o in sweeps}
         swept = {key for column in assigned.values() for settings in column for key in settings}
         for key in swept & OPTIONS.keys():
             text = next(o.text for o in sweeps if key.startswith(o.key))
             raise SettingError(key, text, "this key takes one value; it cannot be swept.")
-        self._values, self._resolve = config.values, Resolver(config, swept)
+        self._values, self._resolve = config.values, Resolver(config, swept, composed.hydra)
         self.options = {
             key: option.parser(key, self._resolve(key, config.values[key]))
             for key, option in OPTIONS.items()
@@ -126,43 +142,82 @@ class _Variant:
             for key, value in config.values.items()
             if key not in OPTIONS and key not in swept
         }
-        columns = {name: self._checked_column(column) for name, column in assigned.items()}
-        self.axes = value_axes(columns, self.options["zip"])
-        self._drop_idle_helpers(config, self.axes)
+        intervals = {o.key: o.rule for o in sweeps if isinstance(o.rule, Interval)}
+        columns = {k: self._checked_column(c) for k, c in assigned.items() if k not in intervals}
+        self.axes = self._sample_axes(intervals) + value_axes(columns, self.options["zip"])
+        self._drop_idle_helpers(config, {o.key: o.text for o in sweeps})
 
-    def _checked(self, key: str, value: Any) -> Any:
+    def _sample_axes(self, intervals: Mapping[str, Interval]) -> list[Axis]:
+        count, zipped = self.options["run.samples"], self.options["zip"]
+        for key in intervals.keys() & {key for group in zipped for key in group}:
+            raise SettingError("zip", key, "an interval cannot be paired; all move together as is.")
+        if count and not intervals:
+            warnings.warn("run.samples has no effect: no key has an interval(a,b).", stacklevel=2)
+        return [sample_axis(self.family, intervals, count or DEFAULT_SAMPLES)] if intervals else []
+
+    def _checked(self, key: str, value: Given) -> Value:
         return checked(self.family, key, self._resolve(key, value))
 
-    def _checked_column(self, column: list[Settings]) -> list[Settings]:
+    def _checked_column(self, column: list[dict[str, Given]]) -> list[Settings]:
         keys = {key for settings in column for key in settings}
         return [
             {key: self._checked(key, settings.get(key, self._values[key])) for key in keys}
             for settings in column
         ]
 
-    def _drop_idle_helpers(self, config: FlatConfig, axes: Sequence[Axis]) -> None:
+    def _drop_idle_helpers(self, config: FlatConfig, typed: Mapping[str, str]) -> None:
         """A key that nothing mentions is most likely misspelt."""
-        columns: dict[str, Iterable[Any]] = {key: [value] for key, value in self.fixed.items()}
-        for axis in axes:
+        columns: dict[str, Iterable[Value]] = {key: [value] for key, value in self.fixed.items()}
+        for axis in self.axes:
             columns |= zip(axis.keys, zip(*axis.rows, strict=True), strict=True)
         followed = followed_keys(columns, declared_keys(self.family))
         interpolations = " ".join(str(v) for v in config.values.values() if "${" in str(v))
         for key in set(config.helpers) - followed:
             name = re.escape(key.rpartition(".")[2])
             if key not in self.fixed or not re.search(rf"\b{name}\b", interpolations):
-                raise config.unknown(key, config.values[key])
+                raise config.unknown(key, typed.get(key, config.values[key]), key in typed)
             del self.fixed[key]
 
 
-def _parse(lines: Iterable[str]) -> tuple[dict[str, Override], list[str]]:
+def _with_configured(given: Mapping[str, Override], composed: Composed) -> dict[str, Override]:
+    configured, _ = _parse(_sweeper_lines(composed.sweeper_params))
+    return {key: each for key, each in configured.items() if key not in given} | dict(given)
+
+
+def _sweeper_lines(params: Mapping[str, Given]) -> list[str]:
+    return [f"{key}={label(text)}" for key, text in flatten(params)]
+
+
+def _refuse_other_sweep(first: Mapping[str, Override], second: Mapping[str, Override]) -> None:
+    for key in {**first, **second}:
+        both = [each.get(key) for each in (first, second)]
+        one, other = (o and (set(map(label, o.values)), o.swept, o.rule) for o in both)
+        if one != other:
+            texts = [f"{key}={each.text}" if each else f"no sweep of {key}" for each in both]
+            raise InputError(
+                f"one of the chosen configs has {texts[0]} and another {texts[1]}, but a store "
+                f"holds one grid. Give {key} on the command line, or run them one at a time."
+            )
+
+
+def _parse(lines: Iterable[str | Override]) -> tuple[dict[str, Override], list[str]]:
     """The overrides by key (the last one counts), and the lines that configure Hydra itself."""
     overrides: dict[str, Override] = {}
     for_hydra = []
     for line in lines:
+        if isinstance(line, Override):
+            overrides.pop(line.key, None)
+            overrides[line.key] = line
+            continue
         key = line.partition("=")[0].lstrip("+~")
         if key.startswith("hydra.sweeper.params."):
             raise InputError(f"{line}: on the command line, write {line.partition('params.')[2]}.")
-        if key.startswith(_HYDRA_KEYS):
+        if key == "hydra.sweeper.params" and line.partition("=")[2].startswith("{"):
+            params = parse_override(line).values
+            if len(params) > 1 or not isinstance(params[0], dict):
+                raise InputError(f"{line}: give one mapping, such as {{model.K:'1,2'}}.")
+            overrides = _parse(_sweeper_lines(params[0]))[0] | overrides
+        elif key.startswith(_HYDRA_KEYS):
             for_hydra.append(line)
         elif key.startswith(("hydra.", "hydra/")):
             raise InputError(
@@ -175,19 +230,20 @@ def _parse(lines: Iterable[str]) -> tuple[dict[str, Override], list[str]]:
     return overrides, for_hydra
 
 
-def _group_choices(composer: Composer, overrides: Mapping[str, Override]) -> dict[str, list[Any]]:
-    groups: dict[str, list[Any]] = {}
+def _group_choices(composer: Composer, overrides: Mapping[str, Override]) -> dict[str, list[Given]]:
+    groups: dict[str, list[Given]] = {}
     for key, override in overrides.items():
         first = override.values[0]
         if key not in OPTIONS and not isinstance(first, dict) and composer.options(key):
-            is_glob = isinstance(first, Glob)
-            groups[key] = first.filter(composer.options(key)) if is_glob else override.values
+            groups[key] = override.values
+            if isinstance(override.rule, Glob):
+                groups[key] = [*override.rule.filter(composer.options(key))]
             if not groups[key]:
                 raise SettingError(key, override.text, "nothing matches.")
     return groups
 
 
-def _combinations(groups: Mapping[str, list[Any]]) -> Iterable[dict[str, tuple[str, Any]]]:
+def _combinations(groups: Mapping[str, list[Given]]) -> Iterable[dict[str, tuple[str, Given]]]:
     """Each choice comes with its label. Files of one name keep their whole path as the label."""
     if math.prod(map(len, groups.values())) > MAX_GROUP_COMBINATIONS:
         raise InputError(f"a sweep takes at most {MAX_GROUP_COMBINATIONS:,} choices of configs.")
@@ -209,7 +265,8 @@ def _alike(variants: Sequence[_Variant]) -> _Variant:
             )
         for key, value in other.options.items():
             if value != first.options[key]:
-                raise SettingError(key, [first.options[key], value], "this key cannot be swept.")
+                remedy = "the chosen configs differ in it. Give it one value on the command line."
+                raise SettingError(key, [first.options[key], value], remedy)
         for axis, counterpart in zip(first.axes, other.axes, strict=True):
             if axis != counterpart:
                 raise InputError(

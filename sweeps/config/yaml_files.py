@@ -1,13 +1,14 @@
 """YAML files as people save them."""
 
 import re
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from obsim_core.errors import InputError
 from obsim_core.text import detect_encoding
+from sweeps.grid.settings import Given
 
 _INT, _FLOAT, _TIMESTAMP = (f"tag:yaml.org,2002:{name}" for name in ("int", "float", "timestamp"))
 
@@ -15,7 +16,9 @@ _INT, _FLOAT, _TIMESTAMP = (f"tag:yaml.org,2002:{name}" for name in ("int", "flo
 class _Loader(yaml.SafeLoader):
     """Reads numbers as they look (`010` is ten, `1e3` a thousand), and refuses a repeated key."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+    def construct_mapping(
+        self, node: yaml.MappingNode, deep: bool = False
+    ) -> dict[Hashable, object]:
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
@@ -58,7 +61,7 @@ def read_text(path: Path) -> str:
     return "\n".join(text.replace("\xa0", " ").splitlines()) + "\n"
 
 
-def parse_mapping(text: str, path: Path) -> dict[str, Any]:
+def parse_mapping(text: str, path: Path) -> dict[str, Given]:
     try:
         content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

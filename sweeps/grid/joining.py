@@ -1,14 +1,15 @@
 """The smallest grid that holds several others, and where their runs lie in it."""
 
+import collections
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from obsim_core.arrays import Bools, Ints
 from obsim_core.errors import InputError, show_value
-from sweeps.grid.points import Axis, Grid
-from sweeps.grid.settings import Settings, short_name
+from sweeps.grid.points import Axis, Grid, Row
+from sweeps.grid.settings import Settings, essence, short_name
 
 _ABSENT = "(not set)"
 
@@ -22,12 +23,15 @@ class Mismatch(InputError):
 
 
 class _Rows(NamedTuple):
-    values: list[tuple[Any, ...]]
+    values: list[Row]
     choices: list[str]
 
 
 def join(first: Grid, second: Grid) -> Grid:
-    """A setting that is fixed in one grid and swept in the other becomes a row of that axis."""
+    """A setting that is fixed in one grid and swept in the other becomes a row of that axis.
+
+    Of two values that differ only by rounding, the first grid's stands for both.
+    """
     if first.family != second.family:
         raise Mismatch([f"the model family is {first.family}, against {second.family}"])
     axes = [
@@ -53,16 +57,35 @@ def with_axis(grid: Grid, key: str) -> Grid:
     return Grid(grid.family, fixed, (*grid.axes, axis), grid.replicates, grid.choices)
 
 
-def locate(part: Grid, whole: Grid) -> NDArray[np.int64]:
+def locate(part: Grid, whole: Grid) -> Ints:
     """The number in `whole` of each run of `part`."""
     points = np.zeros(1, np.int64)
     for axis in whole.axes:
-        rows = _rows_on(part, axis.name, axis.keys, bool(axis.choices))
-        index: dict[Any, int] = {row: i for i, row in enumerate(axis.choices or axis.rows)}
-        found = [index[row] for row in rows.choices or rows.values]
-        points = np.add.outer(points * len(axis.rows), found).ravel()
-    runs: NDArray[np.int64] = np.add.outer(points * whole.replicates, np.arange(part.replicates))
+        points = np.add.outer(points * len(axis.rows), positions_on(axis, part)).ravel()
+    runs: Ints = np.add.outer(points * whole.replicates, np.arange(part.replicates))
     return runs.ravel()
+
+
+def positions_on(axis: Axis, part: Grid) -> list[int]:
+    """Where the rows of `part` lie on an axis of a grid that holds it."""
+    rows = _rows_on(part, axis.name, axis.keys, bool(axis.choices))
+    if axis.choices:
+        return [axis.choices.index(choice) for choice in rows.choices]
+    exact = {row: i for i, row in enumerate(axis.rows)}
+    if all(row in exact for row in rows.values):
+        return [exact[row] for row in rows.values]
+    near = {essence(row): i for row, i in exact.items()}
+    return [exact.get(row, near[essence(row)]) for row in rows.values]
+
+
+def is_spelt_alike(part: Grid, whole: Grid) -> Bools:
+    """For each run of `part`, whether `whole` has its settings to the last bit."""
+    alike = np.array([all(part.fixed[key] == value for key, value in whole.fixed.items())])
+    for axis in whole.axes:
+        rows = _rows_on(part, axis.name, axis.keys, False).values
+        found = [axis.rows[i] == row for i, row in zip(positions_on(axis, part), rows, strict=True)]
+        alike = np.logical_and.outer(alike, found).ravel()
+    return np.repeat(alike, part.replicates)
 
 
 def _axis_keys(*grids: Grid) -> dict[str, list[str]]:
@@ -86,8 +109,16 @@ def _join_axis(name: str, keys: list[str], *grids: Grid) -> Axis:
             old, new = (dict(zip(keys, r, strict=True)) for r in (known.get(choice, row), row))
             if differences := _differences(old, new):
                 raise Mismatch([f"for {name}={choice}, {text}" for text in differences.values()])
-    choices = first.choices + second.choices
-    return Axis.sorted_from(name, keys, first.values + second.values, choices)
+        # For a choice that both have, the later row counts.
+        rows, choices = second.values + first.values, second.choices + first.choices
+        return Axis.sorted_from(name, keys, rows, choices)
+    held = set(map(essence, first.values))
+    # A store of release 0.2 may hold both spellings of a number, and keeps the runs of each.
+    spellings = collections.Counter(map(essence, second.values))
+    added = [
+        row for row in second.values if essence(row) not in held or spellings[essence(row)] > 1
+    ]
+    return Axis.sorted_from(name, keys, first.values + added)
 
 
 def _rows_on(grid: Grid, name: str, keys: Sequence[str], named: bool) -> _Rows:
@@ -106,5 +137,5 @@ def _differences(first: Settings, second: Settings) -> dict[str, str]:
     return {
         key: f"{key} is {show_value(one)}, against {show_value(other)}"
         for key, (one, other) in pairs.items()
-        if one != other
+        if essence(one) != essence(other)
     }

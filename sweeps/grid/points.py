@@ -1,7 +1,8 @@
 """The points of a sweep: fixed settings, and axes whose rows fill in the rest.
 
-Axes are sorted by name and rows by value, so a grid does not depend on how it was typed. Runs are
-numbered in C order over the axes and then the replicates.
+Axes are sorted by name and rows by value, so a grid does not depend on how it was typed. Sampled
+points keep the order in which they were drawn. Runs are numbered in C order over the axes and then
+the replicates.
 """
 
 import functools
@@ -9,13 +10,14 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 from obsim_core.errors import InputError, SettingError, show_value
 from obsim_core.models.base import Model
 from obsim_core.runs import Run
 from sweeps.grid.settings import (
     Settings,
+    Value,
     build_point,
     checked,
     declared_keys,
@@ -26,7 +28,10 @@ from sweeps.grid.settings import (
 )
 
 MAX_RUNS = 20_000_000
-REPLICATE = "replicate"
+REPLICATE, SAMPLE = "replicate", "sample"
+
+Row: TypeAlias = tuple[Value, ...]
+Label: TypeAlias = int | float | str  # an element of a coordinate
 
 
 @dataclass(frozen=True)
@@ -35,41 +40,47 @@ class Axis:
 
     name: str
     keys: tuple[str, ...]
-    rows: tuple[tuple[Any, ...], ...]
+    rows: tuple[Row, ...]
     choices: tuple[str, ...] = ()  # the rows' names, if they come from a config group
 
     @classmethod
     def sorted_from(
-        cls, name: str, keys: Sequence[str], rows: Iterable[Any], choices: Sequence[str] = ()
+        cls, name: str, keys: Sequence[str], rows: Iterable[Row], choices: Sequence[str] = ()
     ) -> Self:
         """Sorts the rows and drops repeats."""
         if choices:
             named = dict(sorted(dict(zip(choices, rows, strict=True)).items()))
             return cls(name, tuple(keys), tuple(named.values()), tuple(named))
-        distinct = list(dict.fromkeys(rows))
-        columns = [_coordinate(column) for column in zip(*distinct, strict=True)]
-        order = sorted(range(len(distinct)), key=list(zip(*columns, strict=True)).__getitem__)
-        return cls(name, tuple(keys), tuple(distinct[i] for i in order))
+        axis = cls(name, tuple(keys), tuple(dict.fromkeys(rows)))
+        if axis.is_sampled:
+            return axis
+        return cls(name, axis.keys, tuple(sorted(axis.rows, key=_order)))
+
+    @property
+    def is_sampled(self) -> bool:
+        """A key or a config group of the user's own may also be called `sample`."""
+        return self.name == SAMPLE and SAMPLE not in self.keys and not self.choices
 
     @functools.cached_property
-    def coordinates(self) -> dict[str, list[Any]]:
+    def coordinates(self) -> dict[str, list[Label]]:
         if self.choices:
             return {self.name: list(self.choices)}
         columns = zip(self.keys, zip(*self.rows, strict=True), strict=True)
-        return {short_name(key): _coordinate(column) for key, column in columns}
+        named = {short_name(key): _coordinate(column) for key, column in columns}
+        return {SAMPLE: list(range(len(self.rows))), **named} if self.is_sampled else named
 
 
 @dataclass(frozen=True)
 class Grid:
     family: str
-    fixed: Mapping[str, Any]
+    fixed: Mapping[str, Value]
     axes: tuple[Axis, ...]
     replicates: int
     choices: Mapping[str, str]  # of the config groups that are not swept
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(sorted(self.axes, key=lambda axis: axis.name)))
-        refuse_too_many_runs(dict(zip(self.dims, self.shape, strict=True)))
+        _refuse_too_many_runs(dict(zip(self.dims, self.shape, strict=True)))
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -112,7 +123,7 @@ class Grid:
             remedy = f"{error.remedy} (At the grid point {self.describe(point)}.)"
             raise SettingError(error.key, error.value, remedy) from None
 
-    def coordinates(self, point: int) -> dict[str, Any]:
+    def coordinates(self, point: int) -> dict[str, Label]:
         return {
             name: column[row]
             for axis, row in zip(self.axes, self.positions(point), strict=True)
@@ -160,7 +171,7 @@ class Grid:
         return sorted(keys)
 
 
-def refuse_too_many_runs(sizes: Mapping[str, int]) -> None:
+def _refuse_too_many_runs(sizes: Mapping[str, int]) -> None:
     if (runs := math.prod(sizes.values())) > MAX_RUNS:
         factors = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
         raise InputError(
@@ -169,8 +180,14 @@ def refuse_too_many_runs(sizes: Mapping[str, int]) -> None:
         )
 
 
-def _coordinate(column: Sequence[Any]) -> list[Any]:
+def _coordinate(column: Sequence[Value]) -> list[Label]:
     """Numbers stay numbers. A column that holds anything else gets text labels."""
-    if all(type(value) in (int, float) for value in column):
-        return list(column)
-    return [label(value) for value in column]
+    numbers: list[Label] = [v for v in column if isinstance(v, int | float) and type(v) is not bool]
+    return numbers if len(numbers) == len(column) else [label(value) for value in column]
+
+
+def _order(value: Value) -> tuple[object, ...]:
+    """null, then numbers, words and lists, each in its own order."""
+    if isinstance(value, tuple):
+        return 3, *map(_order, value)
+    return (0,) if value is None else (2 if isinstance(value, str) else 1, value)

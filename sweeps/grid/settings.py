@@ -8,7 +8,7 @@ import functools
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
 from obsim_core.errors import SettingError, show_value
 from obsim_core.models.base import Model
@@ -16,7 +16,11 @@ from obsim_core.models.families import FAMILIES
 from obsim_core.parameters import Key, Parameters
 from obsim_core.runs import Run
 
-Settings: TypeAlias = dict[str, Any]
+# A checked setting, and one as a file or an override gives it.
+Value: TypeAlias = "bool | int | float | str | tuple[Value, ...] | None"
+Given: TypeAlias = "Value | list[Given] | dict[str, Given]"
+Settings: TypeAlias = dict[str, Value]
+_Built = TypeVar("_Built", bound=Parameters)
 
 REFERENCE = re.compile(r"\$\{\s*([\w.]+)\s*\}")
 
@@ -36,11 +40,18 @@ def short_name(key: str) -> str:
     return key.removeprefix("model.").removeprefix("run.").replace(".", "_")
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     return show_value(value, width=sys.maxsize)
 
 
-def references(value: Any) -> Iterator[str]:
+def essence(value: Value) -> Value:
+    """Equal for values that differ only by rounding, and so select the same random stream."""
+    if isinstance(value, tuple):
+        return tuple(map(essence, value))
+    return float(f"{value:.13g}") if isinstance(value, float) else value
+
+
+def references(value: Given) -> Iterator[str]:
     if isinstance(value, str) and (match := REFERENCE.fullmatch(value)):
         yield match[1]
     elif isinstance(value, list | tuple):
@@ -49,28 +60,29 @@ def references(value: Any) -> Iterator[str]:
                 yield from references(item)
 
 
-def checked(family: str, key: str, value: Any) -> Any:
+def checked(family: str, key: str, value: Given) -> Value:
     """The value in its one spelling. What holds a reference is checked once that is followed."""
     declared = declared_keys(family).get(key)
     if declared is None or any(references(value)):
-        return _frozen(value)
+        return _frozen(key, value)
     try:
-        return declared.parser(key, value)
+        parsed: Value = declared.parser(key, value)
     except SettingError as error:
         if not (isinstance(value, str) and re.search("[,(]", value)):
             raise
         hint = "In a file, a sweep goes under hydra.sweeper.params, and decimals take a point."
         raise SettingError(error.key, error.value, f"{error.remedy} {hint}") from None
+    return parsed
 
 
-def follow_references(settings: Mapping[str, Any], value: Any) -> Any:
+def follow_references(settings: Mapping[str, Value], value: Value) -> Value:
     if isinstance(value, tuple):
         return tuple(follow_references(settings, item) for item in value)
     target = next(references(value), None)
     return value if target is None else follow_references(settings, settings[target])
 
 
-def build_point(family: str, settings: Mapping[str, Any]) -> tuple[Model, Run]:
+def build_point(family: str, settings: Mapping[str, Value]) -> tuple[Model, Run]:
     """From settings whose references have been followed."""
     return (
         _build(FAMILIES[family], "model", settings),
@@ -78,13 +90,13 @@ def build_point(family: str, settings: Mapping[str, Any]) -> tuple[Model, Run]:
     )
 
 
-def _build(kind: Any, section: str, settings: Mapping[str, Any]) -> Any:
+def _build(kind: type[_Built], section: str, settings: Mapping[str, Value]) -> _Built:
     """Keys at their defaults are left out, as this runs for every point of a grid."""
     try:
         return kind.from_settings(
             {
                 name: settings[key]
-                for name, key, default in _keys(kind, section)
+                for name, key, default in _keys(cast(type, kind), section)
                 if type(settings[key]) is not type(default) or settings[key] != default
             }
         )
@@ -93,9 +105,13 @@ def _build(kind: Any, section: str, settings: Mapping[str, Any]) -> Any:
 
 
 @functools.cache
-def _keys(kind: Any, section: str) -> list[tuple[str, str, Any]]:
+def _keys(kind: type[Parameters], section: str) -> list[tuple[str, str, object]]:
     return [(name, f"{section}.{name}", key.default) for name, key in kind.declared_keys().items()]
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+def _frozen(key: str, value: Given) -> Value:
+    if isinstance(value, dict):
+        raise SettingError(key, value, "a list cannot hold a mapping.")
+    if isinstance(value, list | tuple):
+        return tuple(_frozen(key, item) for item in value)
+    return value

@@ -44,6 +44,8 @@ def write(name, content):
         ("sort(range(0.1,0.4,0.1),reverse=true)", [0.1, 0.2, 0.3]),
         ("choice(2,1,1.0,1e0)", [1, 2]),
         ("[2,1],[1,2.0],3", ["3", "[1,2]", "[2,1]"]),
+        ("[10,1],[9,1],20,3", ["3", "20", "[9,1]", "[10,1]"]),
+        ("0.30000000000000004,0.3,0.300000000001", [0.3, 0.300000000001]),
     ],
 )
 def test_axis_values_are_exact_sorted_and_distinct(text, values):
@@ -154,6 +156,7 @@ def test_model_files_are_an_axis_of_labels():
         ("limit_rate: 0,5\n", "model.limit_rate=0,5"),
         ("reservior: 2\n", "Did you mean model.reservoir"),
         ("format_version: 2\nK: 3\n", "format version 2.*Upgrade"),
+        ("format_version: one\nK: 3\n", "format_version=one: give a whole number"),
         ("", "is empty"),
     ],
 )
@@ -170,3 +173,52 @@ def test_a_swept_section_never_lends_one_model_the_values_of_another():
         coordinates("model=x.yaml,y.yaml", "model.ask={market_rate:3},{reservoir:7}")
     whole = coordinates("model=x.yaml,y.yaml", "model.ask={reservoir:3},{reservoir:7}")
     assert whole == {"ask_reservoir": [3, 7], "model": ["x", "y"]}
+
+
+def test_an_axis_with_null_is_sorted_by_number():
+    assert coordinates("run.burn_in=1000,null,200,30") == {"burn_in": ["null", "30", "200", "1000"]}
+
+
+@pytest.mark.parametrize("version", ['"1"', "1.0"])
+def test_a_format_version_may_be_spelt_any_way(version):
+    write("model.yaml", f"format_version: {version}\nK: 3\n")
+    assert obsim.load_model("model.yaml").K == 3
+
+
+def test_experiments_that_sweep_one_key_run_or_give_the_true_reason():
+    for name, q, values in (("a", 1, "1,2"), ("b", 2, "3,4"), ("c", 3, "range(1,3)")):
+        text = f"model: {{q: {q}}}\nhydra:\n sweeper:\n  params:\n   model.K: {values}"
+        write(f"conf/experiment/{name}.yaml", text)
+    with pytest.raises(obsim.InputError, match=r"has model.K=1,2 and another model.K=3,4"):
+        coordinates("experiment=a,b", config_dir="conf")
+    assert coordinates("experiment=a,b", "model.K=1,4", config_dir="conf")["K"] == [1, 4]
+    assert coordinates("experiment=a,c", config_dir="conf")["experiment"] == ["a", "c"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "hydra: {launcher: {n_jobs: 4}, sweeper: {params: {model.K: '2,3'}}}",
+        "defaults: [override /hydra/launcher: ray]\nhydra: {sweeper: {params: {model.K: '2,3'}}}",
+        "defaults: [override /hydra/sweeper: optuna, override /hydra/job_logging: colorlog]\n"
+        "hydra: {sweeper: {n_trials: 9, params: {model.K: '2,3'}}}",
+    ],
+)
+def test_settings_for_plugins_of_hydra_give_one_warning(settings):
+    write("conf/experiment/mine.yaml", settings)
+    with pytest.warns(UserWarning, match="hydra.* have no effect") as warned:
+        found = coordinates("experiment=mine", "model=uniform,schn", config_dir="conf")
+    assert (found["K"], len(warned)) == ([2, 3], 1)
+
+
+def test_a_config_may_ask_hydra_for_the_folder_and_the_choices():
+    store = "${hydra:runtime.cwd}/${hydra:runtime.choices.model}.zarr"
+    write("conf/experiment/mine.yaml", f"store: {store}")
+    assert load_request(["experiment=mine"], "conf").store == Path.cwd() / "uniform.zarr"
+    with pytest.raises(obsim.InputError, match=r"hydra\.job\.num"):
+        load_request(["run.seed=${hydra:job.num}"])
+
+
+def test_sweeper_params_may_come_from_the_command_line():
+    grid = load_request(["hydra.sweeper.params={model.K:3,model.q:'1,2'}"]).grid
+    assert (grid.fixed["model.K"], grid.axes[0].coordinates) == (3, {"q": [1, 2]})
