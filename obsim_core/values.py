@@ -94,10 +94,26 @@ def listed(parser: Parser[Parsed], item_name: str) -> Parser[tuple[Parsed, ...]]
     return parse
 
 
+def one_or_list(
+    parser: Parser[Parsed], item_name: str, most: float = math.inf
+) -> Parser[Parsed | tuple[Parsed, ...]]:
+    """One value, which stays a number so that it can be an axis, or a list of values."""
+    each = listed(parser, item_name)
+
+    def parse(key: str, value: object) -> Parsed | tuple[Parsed, ...]:
+        if not _is_list(value):
+            return parser(key, value)
+        items = each(key, value)
+        if len(items) > most:
+            raise SettingError(key, items, f"give at most {most:,} numbers.")
+        return items
+
+    return parse
+
+
 def by_level(parser: Parser[Parsed]) -> Parser[Parsed | tuple[Parsed, ...]]:
     """One value for all levels, or a list of values from level 1 up."""
-    each = listed(parser, "level")
-    return lambda key, value: each(key, value) if _is_list(value) else parser(key, value)
+    return one_or_list(parser, "level")
 
 
 def _is_list(value: object) -> TypeGuard[Iterable[object]]:

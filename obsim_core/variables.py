@@ -5,6 +5,7 @@ from typing import NamedTuple
 from obsim_core.orders import KIND_NAMES, SIDE_NAMES
 
 WINDOWS = 32  # a run is cut into this many equal numbers of events
+PHASES = 32  # readings of the price over a trader's order and the rest after it
 
 
 class Variable(NamedTuple):
@@ -26,12 +27,15 @@ DIMENSIONS = {
     "gap": Variable((), "ticks", "distance between the two walls"),
     "lag": Variable((), "", "lag in events or in trades; see lag_seconds for physical time"),
     "window": Variable((), "", f"one of {WINDOWS} successive parts of the run"),
+    "phase": Variable((), "", "1 at a trader's last slice, 2 at the end of the rest"),
 }
 
 
-def dimension_values(name: str, size: int) -> list[str] | list[int]:
+def dimension_values(name: str, size: int) -> list[str] | list[int] | list[float]:
     if name in ("side", "kind"):
         return list(SIDE_NAMES if name == "side" else KIND_NAMES)
+    if name == "phase":
+        return [2 * (i + 1) / PHASES for i in range(size)]
     return [2**i for i in range(size)] if name == "lag" else list(range(1, size + 1))
 
 
@@ -72,6 +76,14 @@ PRICE_VARIABLES = {
     **_with_error("slope_event", _by_lag("ticks^2", "variance added per event from lag to 2 lag")),
     "kurtosis_event": _by_lag("", "excess kurtosis of mid-price increments over lag events"),
     "increment_count": _by_lag("", "increments behind each statistic in event time"),
+    "kurtosis_time": _by_lag("", "excess kurtosis of mid-price increments over lag_seconds"),
+    "sign_autocorrelation": _by_lag("", "autocorrelation of trade signs"),
+    "empty_share": Variable((), "", "share of time with an empty frame"),
+    **_with_error(
+        "impact", Variable(("phase",), "ticks", "mean mid-price change in the trader's direction")
+    ),
+    **_with_error("peak_impact", Variable((), "ticks", "impact at the trader's last slice")),
+    **_with_error("lasting_impact", Variable((), "ticks", "impact at the end of the rest")),
 }
 
 # With these, a book can be seen to settle or to diverge.

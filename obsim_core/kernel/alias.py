@@ -1,7 +1,11 @@
 """Walker's alias method: one table look-up draws from any finite law."""
 
-from obsim_core.kernel.compile import step
-from obsim_core.kernel.records import Row
+import numpy as np
+
+from obsim_core.kernel.compile import inline, jit, step
+from obsim_core.kernel.draws import unit_interval
+from obsim_core.kernel.records import Row, Word, int64, uint64
+from obsim_core.kernel.vectors import high_product, select
 
 
 @step
@@ -34,3 +38,17 @@ def build_alias(weights: Row[float], partners: Row[int], stack: Row[int]) -> flo
         else:
             under -= 1
     return total
+
+
+@jit
+def tabulate(weights: Row[float], partners: Row[int]) -> None:
+    """`build_alias` for Python to call."""
+    build_alias(weights, partners, np.empty(weights.size, np.int64))
+
+
+@inline
+def draw_outcome(kept: Row[float], partners: Row[int], first: int, size: int, word: Word) -> int:
+    """From the table of `size` columns that starts at `first`."""
+    column = int64(high_product(word, uint64(size)))
+    place = uint64(first + column)
+    return select(unit_interval(word * uint64(size)) < kept[place], column, partners[place])

@@ -78,8 +78,13 @@ def unit_interval(word: Word) -> float:
 
 
 @inline
+def next_word(spare: Row[Word]) -> Word:
+    return _advance(spare, 0, 1)
+
+
+@inline
 def uniform(spare: Row[Word]) -> float:
-    return unit_interval(_advance(spare, 0, 1))
+    return unit_interval(next_word(spare))
 
 
 @step
@@ -112,13 +117,13 @@ def _normal_past_edge(x: float, layer: Index, spare: Row[Word]) -> float:
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + uint64(1)]
         if low + uniform(spare) * (high - low) < math.exp(-x * x / 2):
             break
-        x, layer = _ziggurat_point(_advance(spare, 0, 1))
+        x, layer = _ziggurat_point(next_word(spare))
     return x
 
 
 @step
 def normal(spare: Row[Word]) -> float:
-    return _normal_from(_advance(spare, 0, 1), spare)
+    return _normal_from(next_word(spare), spare)
 
 
 @inline
@@ -144,7 +149,7 @@ def _exponential_past_edge(x: float, layer: Index, spare: Row[Word]) -> float:
         low, high = _EXPONENTIAL_HEIGHTS[layer], _EXPONENTIAL_HEIGHTS[layer + uint64(1)]
         if low + uniform(spare) * (high - low) < math.exp(-x):
             break
-        x, layer = _exponential_point(_advance(spare, 0, 1))
+        x, layer = _exponential_point(next_word(spare))
     return x
 
 

@@ -7,9 +7,13 @@ A *step* is one proposal of a sampler, and an *event* is a step that was not rej
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from obsim_core.arrays import Floats, Records
 from obsim_core.kernel.draws import LANES, Generator
 from obsim_core.kernel.records import Byte, Row, Short, Word, dtype_of, int64
+from obsim_core.statistics.signs import SignCounts
 from obsim_core.variables import WINDOWS
 
 BLOCK = 1024 - LANES  # so that ten bits can count a block's events
@@ -17,7 +21,7 @@ LOG_SIZE = BLOCK + 2 * LANES
 VOLUME_LIMIT = 2**52 - 1  # what `vectors.as_floats` converts exactly
 
 # Why a kernel returned.
-PAUSED, FINISHED, OVERFLOWED = range(3)
+PAUSED, FINISHED, OVERFLOWED, STALLED = range(4)
 
 # Rows of `Recorder.paths`: the mid-price on three clocks, and the trade price. They are NumPy's
 # integers because numba would compile a function once more for each plain constant passed to it.
@@ -63,6 +67,7 @@ class Log:
     tracing: bool
     traced: int  # trace rows written, and those of them that have their time
     timed: int
+    signs: SignCounts
 
 
 class TraceRow:
@@ -87,3 +92,4 @@ class Recorder(NamedTuple):
     paths: Records  # a `signature.Path` for each clock
     samples: Floats  # a row for each path, and one to work in
     trace: Records  # a TraceRow for each event, or none
+    sign_ring: NDArray[np.uint64]

@@ -30,6 +30,7 @@ from obsim_core.statistics.signature import (
     path_capacity,
     take_samples,
 )
+from obsim_core.statistics.signs import add_signs, finish_signs, new_ring
 from obsim_core.variables import WINDOWS
 
 SEED_BYTES = GENERATOR.itemsize + 32
@@ -48,7 +49,8 @@ def new_recorder(
     paths = np.zeros(4, PATH)
     paths["spacing"], paths["capacity"] = (1, time_unit, 1, 1), path_capacity(events)
     rows = np.empty(events if trace else 0, TRACE_ROW)
-    return Recorder(log, np.zeros(levels + 1), paths, new_samples(paths), rows)
+    ring = new_ring(events.bit_length() - 3)
+    return Recorder(log, np.zeros(levels + 1), paths, new_samples(paths), rows, ring)
 
 
 @inline
@@ -123,7 +125,7 @@ def absorb_log(recorder: Recorder) -> None:
         for i in range(log.stretches):
             log.ends[i] = log.end_events[i] - burn_in
         extend_path(paths, samples, EVENT_CLOCK, log.ends, log.prices, log.stretches, log.lengths)
-        _sample_trades(log, paths, samples)
+        _sample_trades(log, paths, samples, recorder.sign_ring)
     log.stretches, log.orders, log.absorbed_steps = 0, 0, log.steps
 
 
@@ -146,13 +148,14 @@ def _time_stretches(log: Log, spread_seconds: Row[float], trace: Row[TraceRow]) 
 
 
 @splice
-def _sample_trades(log: Log, paths: Row[Path], samples: Table[float]) -> None:
+def _sample_trades(log: Log, paths: Row[Path], samples: Table[float], ring: Row[Word]) -> None:
     """Only every so many trades are sampled, so only those are priced."""
     trades, codes, empty_spread = uint64(0), log.order_codes, log.empty_spread
     for i in range(log.orders):
         codes[trades] = code = codes[i]
         trades += uint64(log.spreads[_stretch_of_order(code)] != empty_spread)
     path, count = paths[TRADE_CLOCK], int64(trades)
+    add_signs(log.signs, ring, codes, count)
     while True:
         filled, spacing = path.filled, int(path.spacing)
         due = filled * spacing - log.absorbed_trades
@@ -208,4 +211,5 @@ def pass_checkpoint(recorder: Recorder, spread: int) -> None:
         extend_path(paths, samples, EVENT_CLOCK, log.ends, log.prices, 1, log.lengths)
         for clock in range(paths.size):
             finish_path(paths, samples, clock)
+        finish_signs(log.signs, recorder.sign_ring)
     log.passed += 1

@@ -65,6 +65,12 @@ def _field(hint: type) -> tuple[np.dtype[np.generic], tuple[int, ...]]:
     return _field(typing.get_args(kind)[0])[0], tuple(details)
 
 
+def new_record(dtype: np.dtype[np.void]) -> np.typing.NDArray[np.void]:
+    """An array of one record, cleared, that starts on a cache line."""
+    room = np.zeros(dtype.itemsize + _CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][: dtype.itemsize].view(dtype)
+
+
 def aligned_bytes(count: int) -> np.typing.NDArray[np.uint8]:
     """Memory that starts on a cache line, so that no vector straddles two. It is not cleared."""
     room = np.empty(count + _CACHE_LINE, np.uint8)

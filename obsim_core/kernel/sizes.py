@@ -1,4 +1,4 @@
-"""Lognormal order sizes, from an alias table of their rounded law.
+"""Order sizes: parts of a queue, and lognormal ones from an alias table of their rounded law.
 
 The table's outcome 0 stands for all sizes past it. Those come from the normal tail, so none is cut
 off.
@@ -6,16 +6,18 @@ off.
 
 import functools
 import math
+from fractions import Fraction
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from obsim_core.arrays import Records
 from obsim_core.kernel.alias import build_alias
 from obsim_core.kernel.compile import inline, jit, keep_cold, step
 from obsim_core.kernel.draws import normal, normal_tail
 from obsim_core.kernel.records import Row, Table, Word, dtype_of, int64, uint64
-from obsim_core.kernel.vectors import select
+from obsim_core.kernel.vectors import high_product, select
 from obsim_core.models.order_book import Lognormal
 
 _BITS = 10
@@ -81,3 +83,18 @@ def _draw_large(v: float, s: float, spare: Row[Word]) -> int:
     while z < start:
         z = normal(spare)
     return int(min(math.exp(v + s * z) + 0.5, 2.0**62))  # far past any volume
+
+
+def fixed_point(fraction: Fraction) -> NDArray[np.uint64]:
+    """In units of 2**-128, rounded up and less one. The low word is first."""
+    upper, lower = divmod(math.ceil(fraction * 2**128) - 1, 2**64)
+    return np.array([lower, upper], np.uint64)
+
+
+@inline
+def part_of_queue(fraction: Row[Word], shares: int) -> int:
+    """Rounded up, in fixed point: floats would be a share off on long queues."""
+    queue, lower, upper = uint64(shares), fraction[0], fraction[1]
+    middle = queue * upper
+    carry = middle + high_product(queue, lower) < middle
+    return int(int64(high_product(queue, upper)) + carry + (shares > 0))

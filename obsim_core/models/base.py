@@ -114,3 +114,23 @@ class Model(Parameters):
     def has_pinned_price(self) -> bool:
         """Whether it is known that nothing lets the price wander."""
         return False
+
+    @property
+    def has_fair_signs(self) -> bool:
+        """Whether buy and sell trades are known to be equally common."""
+        return self.is_symmetric
+
+    @property
+    def has_infinite_variance(self) -> bool:
+        """Whether the price is known to have no finite long-run variance."""
+        return False
+
+    @property
+    def explosion(self) -> str | None:
+        """Why the rate of events is known to grow without bound, if it is."""
+        return None
+
+    @property
+    def memory_seconds(self) -> float:
+        """The longest time over which the flow is known to remember its past."""
+        return 0.0

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from obsim_core import values
-from obsim_core.errors import SettingError
-from obsim_core.models.base import Footprint, Model, Sampler
+from obsim_core.errors import InputError, SettingError
+from obsim_core.models import memory as sections
+from obsim_core.models.base import Footprint, Sampler
 from obsim_core.parameters import Parameters, section, setting
 from obsim_core.runs import Run
 
@@ -24,22 +25,37 @@ class MarketSide(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MarketMaker(Model):
+class MarketMaker(sections.FlowModel):
     """A book that one liquidity provider refills after every market order.
 
-    Buy orders hit the ask, so `ask={"market_rate": 2}` makes the price drift up.
+    Buy orders hit the ask, so `ask={"market_rate": 2}` makes the price drift up. The sections
+    from `hawkes` on give the flow a memory; each is a dict of its keys.
     """
 
     family: ClassVar[str] = "market_maker"
-    samplers = (Sampler("obsim_core.simulators.market_maker", stream_version=2),)
+    samplers = (
+        Sampler("obsim_core.simulators.market_maker", stream_version=2),
+        Sampler("obsim_core.simulators.memory_maker", sections.STREAM_VERSION),
+    )
 
     market_rate: float = setting(values.rate, 1.0)
     u: float = setting(values.number(0, 1), 0.5)
     ask: MarketSide | dict[str, float] | None = section(MarketSide)
     bid: MarketSide | dict[str, float] | None = section(MarketSide)
+    hawkes: sections.Hawkes | None = section(sections.Hawkes)
+    signs: sections.Signs | None = section(sections.Signs)
+    activity: sections.Activity | None = section(sections.Activity)
+    local: sections.Local | None = section(sections.Local)
+    trader: sections.Trader | None = section(sections.Trader)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        no_limit_orders = "the market maker's flow has market orders only."
+        for name in ("market_to_limit", "limit_to_market", "limit_to_limit"):
+            if any(sections.as_tuple(ratio := getattr(self.hawkes, name, 0))):
+                raise SettingError(f"hawkes.{name}", ratio, no_limit_orders)
+        if self.activity and self.activity.acts_on == "limit":
+            raise SettingError("activity.acts_on", "limit", no_limit_orders)
         if self.fixed_rate == 0:
             raise SettingError("market_rate", 0, "no event can happen. Give a positive rate.")
 
@@ -57,14 +73,24 @@ class MarketMaker(Model):
         return sum(self.market_rates)
 
     @property
+    def base_rates(self) -> sections.ByKind:
+        return self.fixed_rate, 0.0
+
+    @property
+    def rough_event_rate(self) -> float:
+        return self._rough_rate(self.fixed_rate)
+
+    @property
     def drift(self) -> float:
-        """Ticks per second."""
+        """Ticks per second, under Poisson flow."""
+        self._require_poisson_flow()
         buy, sell = self.market_rates
         return self.u * (buy - sell)
 
     @property
     def variance(self) -> float:
-        """Squared ticks per second."""
+        """Squared ticks per second, under Poisson flow."""
+        self._require_poisson_flow()
         return self.u * self.fixed_rate
 
     @property
@@ -77,23 +103,38 @@ class MarketMaker(Model):
 
     @property
     def is_symmetric(self) -> bool:
-        return self.drift == 0
+        buy, sell = self.market_rates
+        return self.u == 0 or (buy == sell and not self.memory.local)
+
+    @property
+    def has_fair_signs(self) -> bool:
+        buy, sell = self.market_rates
+        return bool(self.memory.signs) or (buy == sell and not self.memory.local)
 
     @property
     def has_pinned_price(self) -> bool:
         return self.u == 0
 
     def units(self, key: str) -> str:
-        return "price moves per order" if key == "u" else "per s"
+        if key.endswith("market_rate"):
+            return "per s"
+        return "price moves per order" if key == "u" else sections.UNITS.get(key, "")
 
     def scalars(self) -> dict[str, float]:
         buy, sell = self.market_rates
-        return {"ask.market_rate": buy, "bid.market_rate": sell, "u": self.u}
+        scalars = super().scalars().items()
+        of_memory = {key: n for key, n in scalars if key.partition(".")[0] in self.memory.names}
+        return {"ask.market_rate": buy, "bid.market_rate": sell, "u": self.u} | of_memory
 
     def footprint(self, run: Run) -> Footprint:
         events = run.events + run.burn_in_for(0)
         sizes = {"side": 2, "kind": 3, "level": 1, "spread": 1, "lag": run.lags}
-        return Footprint(sizes, events, 1e-4 + 2e-8 * events)
+        per_event = 4e-8 if self.has_memory else 2e-8
+        return Footprint(sizes | self._memory_sizes(), events, 1e-4 + per_event * events)
 
     def identity(self) -> list[object]:
-        return [self.family, self.market_rates, self.u]
+        return [self.family, self.market_rates, self.u, *self.memory.identity()]
+
+    def _require_poisson_flow(self) -> None:
+        if self.has_memory:
+            raise InputError(f"This formula needs Poisson flow, not model.{self.memory.names[0]}.")

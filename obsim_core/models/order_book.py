@@ -12,8 +12,9 @@ from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 from obsim_core import values
 from obsim_core.errors import SettingError
-from obsim_core.models.base import Footprint, Model, Sampler
-from obsim_core.orders import MAX_K
+from obsim_core.models import memory as sections
+from obsim_core.models.base import Footprint, Sampler
+from obsim_core.orders import LIMIT, MARKET, MAX_K
 from obsim_core.parameters import Parameters, section, setting
 from obsim_core.runs import Run
 from obsim_core.variables import BOOK_VARIABLES, WINDOWS
@@ -65,18 +66,22 @@ class Flow(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OrderBook(Model):
+class OrderBook(sections.FlowModel):
     """The order book model of Abergel and Jedidi.
 
     `limit_rate`, `cancel_rate` and `start` take one number for all levels, or a list by level
     that is cut at K or continued with zeros. The limit rate at level `i` is
     `limit_scale * limit_rate[i] * i ** -limit_exponent`, and likewise for cancellations.
     Orders have `q` shares, unless their kind has a lognormal size. The book starts with the
-    reservoir at every level, unless `start` is given.
+    reservoir at every level, unless `start` is given. The sections from `hawkes` on give the flow a
+    memory; each is a dict of its keys, such as `hawkes={"market_to_market": 0.5}`.
     """
 
     family: ClassVar[str] = "order_book"
-    samplers = (Sampler("obsim_core.simulators.order_book", stream_version=2),)
+    samplers = (
+        Sampler("obsim_core.simulators.order_book", stream_version=2),
+        Sampler("obsim_core.simulators.memory_book", sections.STREAM_VERSION),
+    )
     variables = BOOK_VARIABLES
 
     K: int = setting(values.whole(1, MAX_K), 10)
@@ -99,10 +104,18 @@ class OrderBook(Model):
     start: int | Sequence[int] | None = setting(_volumes, None)
     ask: Side | None = section(Side)
     bid: Side | None = section(Side)
+    hawkes: sections.Hawkes | None = section(sections.Hawkes)
+    signs: sections.Signs | None = section(sections.Signs)
+    market_fraction: sections.MarketFraction | None = section(sections.MarketFraction)
+    activity: sections.Activity | None = section(sections.Activity)
+    feedback: sections.Feedback | None = section(sections.Feedback)
+    local: sections.Local | None = section(sections.Local)
+    trader: sections.Trader | None = section(sections.Trader)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_start()
+        self._check_offspring()
         if self.fixed_rate == 0:
             raise SettingError(
                 "market_rate",
@@ -131,6 +144,16 @@ class OrderBook(Model):
         return rate
 
     @property
+    def base_rates(self) -> sections.ByKind:
+        ask, bid = self.flows
+        return ask.market_rate + bid.market_rate, sum(ask.limit_rates) + sum(bid.limit_rates)
+
+    @property
+    def rough_event_rate(self) -> float:
+        # Proportional cancellations roughly match the limit orders in number.
+        return (2 if self.cancellation == "proportional" else 1) * self._rough_rate(self.fixed_rate)
+
+    @property
     def has_flat_rates(self) -> bool:
         return all(
             len(set(flow.limit_rates)) == len(set(flow.cancel_rates)) == 1 for flow in self.flows
@@ -139,7 +162,7 @@ class OrderBook(Model):
     @property
     def is_symmetric(self) -> bool:
         ask, bid = (flow._replace(start=()) for flow in self.flows)
-        return ask == bid
+        return ask == bid and not self.memory.local
 
     @property
     def cancel_ratio(self) -> Fraction:
@@ -154,49 +177,62 @@ class OrderBook(Model):
 
     @property
     def theory_obstacle(self) -> str | None:
-        return None
+        if not self.has_memory:
+            return None
+        return f"the flow is not Poisson, because of model.{' and model.'.join(self.memory.names)}"
 
     @property
-    def wall_gaps(self) -> range:
+    def wall_gaps(self) -> range | None:
         """With flat rates, the widest gap shields the walls best from market orders.
 
         Cancellations that scale with a queue allow walls only short of the first level that gets
-        both limit orders and cancellations.
+        both limit orders and cancellations. With feedback, the gap also sets how often the price
+        moves, and so the cancel rate.
         """
         first, end = 1, self.K + 1
         if self.cancellation != "constant":
             first = min(_first_positive(flow.limit_rates, 1) for flow in self.flows)
             end = min(_first_positive(flow.cancel_rates, first) for flow in self.flows)
-        return range(self.K if first < end and self.has_flat_rates else first, end)
+        if first < end and self.memory.local:
+            return None  # a wall would be measured at one price only
+        if first < end and self.market_fraction:
+            # No queue outgrows orders that take a part of it, if they come to both sides.
+            return range(0) if all(flow.market_rate for flow in self.flows) else None
+        only_widest = first < end and self.has_flat_rates and not self.memory.feedback
+        return range(self.K if only_widest else first, end)
 
     @property
     def has_pinned_price(self) -> bool:
         # A side with no orders at all pins the price to within K ticks of its quote.
         active = [f.market_rate or any(f.limit_rates) or any(f.cancel_rates) for f in self.flows]
-        return not (all(active) and any(any(flow.limit_rates) for flow in self.flows))
+        return not (
+            (all(active) or self.has_memory) and any(any(flow.limit_rates) for flow in self.flows)
+        )
 
     def units(self, key: str) -> str:
         name = key.removeprefix("ask.").removeprefix("bid.")
         if name == "cancel_rate" and self.cancellation == "proportional":
             return "per share and second"
-        return _UNITS.get(name, "")
+        return (_UNITS | sections.UNITS).get(name, "")
 
     def footprint(self, run: Run) -> Footprint:
-        K, gaps = self.K, len(self.wall_gaps) if run.walls else 0
+        K, gaps = self.K, len(self.wall_gaps or ()) if run.walls else 0
         events = run.events + run.burn_in_for(K)
         if gaps:
             walls = run.for_walls(gaps)
             events += gaps * (walls.events + walls.burn_in_for(K))
         sizes = {"side": 2, "kind": 3, "level": K, "spread": K + 1, "gap": K if gaps else 1}
-        sizes |= {"lag": run.lags, "window": WINDOWS}
+        sizes |= {"lag": run.lags, "window": WINDOWS, **self._memory_sizes()}
         warming_up = 2e-8 * min(events, 100_000)  # while the kernel's caps find their level
         setting_up = (1 + gaps) * (2.5e-4 + 2e-6 * K)
-        return Footprint(sizes, events, setting_up + warming_up + 1.5e-8 * events)
+        per_event = 5e-8 + 2e-10 * K if self.has_memory else 1.5e-8
+        return Footprint(sizes, events, setting_up + warming_up + per_event * events)
 
     def identity(self) -> list[object]:
         sizes = [(law.v, law.s) if isinstance(law, Lognormal) else law for law in self.sizes]
         fraction = self.cancel_fraction if self.cancellation == "fractional" else None
-        return [self.family, self.cancellation, fraction, sizes, *map(tuple, self.flows)]
+        poisson = [self.family, self.cancellation, fraction, sizes, *map(tuple, self.flows)]
+        return [*poisson, *self.memory.identity()]
 
     def _flow(self, side: Side | None) -> Flow:
         own = side or _NO_OVERRIDES
@@ -225,6 +261,16 @@ class OrderBook(Model):
         if isinstance(given, int | float):
             return (given,) * self.K
         return tuple(given[: self.K]) + (zero,) * (self.K - len(given))
+
+    def _check_offspring(self) -> None:
+        for source, name in ((MARKET, "market_to_limit"), (LIMIT, "limit_to_limit")):
+            ratio = self.memory.offspring(source, LIMIT)
+            if ratio and not all(any(flow.limit_rates) for flow in self.flows):
+                remedy = (
+                    "a limit offspring takes its level from its side's limit rates, and those are "
+                    "all zero. Give each side a positive limit_rate."
+                )
+                raise SettingError(f"hawkes.{name}", getattr(self.hawkes, name), remedy)
 
     def _check_start(self) -> None:
         ask, bid = (

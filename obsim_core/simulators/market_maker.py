@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.maker.run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.models.base import Progress, Results, Simulator
@@ -46,8 +47,16 @@ def _simulate(
         recorder,
     )
     prices.drive(advance, recorder, progress)
+    return maker_results(model, recorder, run, unit, trace)
+
+
+def maker_results(
+    model: MarketMaker, recorder: Recorder, run: Run, unit: float, trace: bool
+) -> Results:
     one_order_at_each_quote = np.ones((2, 1))
-    results = prices.price_results(recorder, run, unit) | {"mean_depth": one_order_at_each_quote}
+    results = prices.price_results(model, recorder, run, unit) | {
+        "mean_depth": one_order_at_each_quote
+    }
     results["spread_law"] = (
         recorder.spread_seconds[:SPREAD] / recorder.log["time"]
     )  # the frame never empties

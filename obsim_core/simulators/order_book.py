@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from obsim_core.kernel.compile import compile_lock
 from obsim_core.kernel.draws import GENERATOR
+from obsim_core.kernel.frame import frame
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.poisson.run import advance_book
-from obsim_core.kernel.poisson.setup import frame, new_book
+from obsim_core.kernel.poisson.setup import new_book
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.kernel.sizes import size_laws
 from obsim_core.models.base import Progress, Results
@@ -41,28 +42,19 @@ class BookSimulator:
         self.model = model
         self.digest = model_digest(model.identity())
         self.laws = size_laws(model.sizes)
-        # Proportional cancellations roughly match the limit orders in number.
-        doubling = 2 if model.cancellation == "proportional" else 1
-        self.time_unit = prices.time_unit(doubling * model.fixed_rate)
+        self.time_unit = prices.time_unit(model.rough_event_rate)
 
     def __call__(
         self, run: Run, replicate: int, trace: bool = False, progress: Progress | None = None
     ) -> Results:
         start = [flow.start for flow in self.model.flows]
-        book, recorder = self._simulate(start, run, replicate, "run", trace, progress)
-        seconds = book["window_seconds"][1:]
-        results = prices.price_results(recorder, run, self.time_unit)
-        results["mean_depth"] = frame(book, "depth_areas") / seconds.sum()
-        results["window_time"] = seconds.cumsum()
-        results["volume"] = book["volumes"][1:].copy()  # a view would keep the whole book alive
-        # A run of under 32 events leaves some windows empty.
-        results["mean_volume"] = book["volume_areas"][1:] / np.where(seconds > 0, seconds, np.nan)
-        if trace:
-            results |= prices.trace_results(recorder) | {"start_depth": frame(book, "start").copy()}
+        book, recorder, own = self._simulate(start, run, replicate, "run", trace, progress)
+        results = prices.price_results(self.model, recorder, run, self.time_unit) | own
+        results |= depth_results(book, recorder, trace)
         return results | self._walls(run, replicate, progress)
 
     def _walls(self, run: Run, replicate: int, progress: Progress | None) -> Results:
-        gaps = self.model.wall_gaps if run.walls else range(0)
+        gaps = (run.walls and self.model.wall_gaps) or range(0)
         size = self.model.K if gaps else 1
         growth, errors = np.full((2, 3, size), np.nan)
         inner = np.full((2, size), np.nan)
@@ -80,7 +72,7 @@ class BookSimulator:
     def wall_growth(self, gap: int, run: Run, replicate: int, progress: Progress | None) -> Reading:
         start = np.zeros((2, self.model.K), np.int64)
         start[:, gap - 1] = _WALL_SHARES
-        book, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
+        book, _, _ = self._simulate(start, run, replicate, f"gap {gap}", False, progress)
         walls, seconds = book["largest_queues"], book["window_seconds"][1:].copy()
         if walls.min() < _WALL_SHARES / 2:
             raise OverflowError("orders this large use up the walls. Set run.walls=false.")
@@ -101,7 +93,8 @@ class BookSimulator:
         purpose: str,
         trace: bool,
         progress: Progress | None,
-    ) -> tuple[np.void, Recorder]:
+    ) -> tuple[np.void, Recorder, Results]:
+        """The book at the end, its recorder, and any results that only this sampler has."""
         K = self.model.K
         seed, time_seed = prices.seeds(self.digest, run, replicate, purpose, GENERATOR.itemsize)
         books = new_book(self.model, seed, start, trace)
@@ -110,4 +103,18 @@ class BookSimulator:
         prices.drive(
             functools.partial(advance_book, books, self.laws, recorder), recorder, progress
         )
-        return books[0], recorder
+        return books[0], recorder, {}
+
+
+def depth_results(book: np.void, recorder: Recorder, trace: bool) -> Results:
+    seconds = book["window_seconds"][1:]
+    results: Results = {
+        "mean_depth": frame(book, "depth_areas") / seconds.sum(),
+        "window_time": seconds.cumsum(),
+        "volume": book["volumes"][1:].copy(),  # a view would keep the whole book alive
+        # A run of under 32 events leaves some windows empty.
+        "mean_volume": book["volume_areas"][1:] / np.where(seconds > 0, seconds, np.nan),
+    }
+    if trace:
+        results |= prices.trace_results(recorder) | {"start_depth": frame(book, "start").copy()}
+    return results

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from obsim_core.arrays import Floats
+from obsim_core.arrays import Floats, Records
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.recorder import SEED_BYTES
-from obsim_core.models.base import Progress, Results
+from obsim_core.models.base import Model, Progress, Results
 from obsim_core.runs import Run, stream_bytes
 from obsim_core.statistics import signature
 from obsim_core.statistics.estimates import ratio_error
+from obsim_core.statistics.signs import sign_autocorrelation
+from obsim_core.variables import PHASES
 
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
 _compiled_ratio_error = jit(ratio_error)  # numpy would take longer over it than a short run
+# The long-run variance is taken over at least this many of the flow's memory times. The slope then
+# misses under 1% of it.
+_MEMORIES_PER_LAG = 3.5
 
+_NO_IMPACT: Results = {
+    f"{name}{suffix}": (math.nan,) if name == "impact" else math.nan
+    for name in ("impact", "peak_impact", "lasting_impact")
+    for suffix in ("", "_se")
+}
 _SIGNATURES = {
     "signature_event": layout.EVENT_CLOCK,
     "signature_time": layout.TIME_CLOCK,
@@ -52,6 +61,11 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
             f"a queue passed {layout.VOLUME_LIMIT:.2g} shares, the most that is counted exactly. "
             "Use smaller order sizes or fewer events."
         )
+    if reason == layout.STALLED:
+        raise OverflowError(
+            f"the flow stalled after {recorder.log['events'][0]:,} events: its rates fell to zero, "
+            "or so near it that time runs away. Keep some rate positive at every price and hour."
+        )
 
 
 def window_error(numerators: Floats, denominators: Floats) -> float:
@@ -59,7 +73,7 @@ def window_error(numerators: Floats, denominators: Floats) -> float:
     return _compiled_ratio_error(numerators, denominators, True)
 
 
-def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
+def price_results(model: Model, recorder: Recorder, run: Run, unit: float) -> Results:
     log = recorder.log[0]
     duration = float(log["time"])
     seconds, events, spread_areas = (
@@ -77,13 +91,18 @@ def price_results(recorder: Recorder, run: Run, unit: float) -> Results:
         "trade_count": log["absorbed_trades"],
         "event_count": log["counts"].reshape(3, 2),
         "spread_law": recorder.spread_seconds / duration,
-        **_lag_results(recorder.paths, run, unit, duration),
+        "empty_share": recorder.spread_seconds[-1] / duration,
+        "sign_autocorrelation": sign_autocorrelation(log["signs"], run.lags, model.has_fair_signs),
+        **_lag_results(recorder.paths, run, unit, duration, model.memory_seconds),
+        **_NO_IMPACT,
     }
     results["drift_time_se"] = math.sqrt(max(results["sigma2_time"], 0) / duration)
     return results
 
 
-def _lag_results(paths: Any, run: Run, unit: float, duration: float) -> Results:
+def _lag_results(
+    paths: Records, run: Run, unit: float, duration: float, memory_seconds: float
+) -> Results:
     summaries, lags = paths["summary"], paths["lags"]
     shown = summaries[:, :, : run.lags]
     shown = np.where(shown[:, signature.COUNT, None] > 0, shown, np.nan)
@@ -93,6 +112,7 @@ def _lag_results(paths: Any, run: Run, unit: float, duration: float) -> Results:
         "slope_event": by_event[signature.SLOPE],
         "slope_event_se": by_event[signature.SLOPE_SE],
         "kurtosis_event": by_event[signature.KURTOSIS],
+        "kurtosis_time": shown[layout.TIME_CLOCK, signature.KURTOSIS],
         "increment_count": by_event[signature.COUNT],
     }
     for name, clock in _SIGNATURES.items():
@@ -103,8 +123,28 @@ def _lag_results(paths: Any, run: Run, unit: float, duration: float) -> Results:
         ("sigma2_time", layout.TIME_CLOCK, unit, duration / unit),
     ):
         summary = summaries[clock, :, : lags[clock]].copy()
-        results[name], results[f"{name}_se"], index = signature.long_run_variance(summary, length)
+        least_lag = _MEMORIES_PER_LAG * memory_seconds * length / duration
+        found = signature.long_run_variance(summary, length, least_lag)
+        results[name], results[f"{name}_se"], index = found
         results[f"{name}_lag"] = math.nan if math.isnan(results[name]) else first_lag * 2**index
+    return results
+
+
+def impact_results(trader: np.void) -> Results:
+    """Over the trader's finished cycles, which their fair signs make uncorrelated."""
+    if trader["size"] == 0:
+        return {}
+    cycles = int(trader["cycles"])
+    means, errors = np.full((2, PHASES), np.nan)
+    if cycles:
+        means = trader["sums"] / cycles
+    if cycles > 1:
+        errors = np.sqrt(np.maximum(trader["squares"] / cycles - means**2, 0) / (cycles - 1))
+    results: Results = {}
+    for suffix, row in (("", means), ("_se", errors)):
+        results[f"impact{suffix}"] = row
+        results[f"peak_impact{suffix}"] = row[PHASES // 2 - 1]
+        results[f"lasting_impact{suffix}"] = row[-1]
     return results
 
 

@@ -79,11 +79,13 @@ def _finish(path: Row[Path], samples: Table[float]) -> None:
 
 
 @jit
-def long_run_variance(summary: Floats, length: float) -> tuple[float, float, int]:
+def long_run_variance(
+    summary: Floats, length: float, least_lag: float = 1.0
+) -> tuple[float, float, int]:
     """sigma2, its standard error and the index of its lag, for a path of `length` first lags.
 
-    The lag is at least twice the cube root of the length, and eight times the longest lag whose
-    slope differs from the next two, as far as the run allows.
+    The lag is at least `least_lag`, twice the cube root of the length, and eight times the longest
+    lag whose slope differs from the next two, as far as the run allows.
     """
     lags = summary.shape[1]
     if lags == 0 or summary[COUNT, 0] < MIN_SLOPE_INCREMENTS:
@@ -92,6 +94,7 @@ def long_run_variance(summary: Floats, length: float) -> tuple[float, float, int
     while last + 1 < lags and summary[COUNT, last + 1] >= MIN_SLOPE_INCREMENTS:
         last += 1
     chosen = math.ceil(math.log2(max(length, 1.0)) / 3) + 1
+    chosen = max(chosen, math.ceil(math.log2(min(max(least_lag, 1.0), 2.0**MAX_LAGS))))
     for lag in range(last):
         for longer in range(lag + 1, min(lag + 2, last) + 1):
             # Few increments make a low slope look precise, so scale the shorter lag's error too.

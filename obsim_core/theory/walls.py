@@ -88,7 +88,7 @@ class _Growth(NamedTuple):
 class _Search:
     def __init__(self, model: OrderBook, measure: Measure) -> None:
         self._model, self._measure = model, measure
-        self.gaps = list(model.wall_gaps)
+        self.gaps = list(model.wall_gaps or ())
 
     def bisect(self, events: int) -> float:
         def grows(factor: float) -> bool:

@@ -17,6 +17,11 @@ MODELS = {
     "direct": OrderBook(cancel_exponent=6),
     "direct, in groups": OrderBook(K=100, cancel_rate=0.01, **SIZES),
     "market maker": MarketMaker(),
+    "excited": OrderBook(hawkes={"market_to_limit": [1, 0.5], "decay": [1, 20], "cross": 0.2}),
+    "signs": OrderBook(signs={"exponent": 0.5}, market_fraction={"exponent": 2}, **SIZES),
+    "feedback": OrderBook(K=30, cancellation="fractional", feedback={"strength": 1}),
+    "active": OrderBook(activity={"volatility": 1, "profile": [1, 2], "period": 50}),
+    "local trader": MarketMaker(local={"prices": [-9, 9], "ask": [2, 0]}, trader={"size": 1}),
 }
 
 # By version: the duration and sigma2_event. Add a version; never alter one.
@@ -30,6 +35,13 @@ RECORDED = {
         "direct": (6308.34597549, 0.00280024668739),
         "direct, in groups": (304.715823625, 0.00185143072607),
         "market maker": (99700.5230094, 0.515785393289),
+    },
+    3: {
+        "excited": (4369.6149859, 0.0634150387875),
+        "signs": (1404.43946584, 1.04239734672),
+        "feedback": (0.290626411406, 0.0107543682018),
+        "active": (3386.51870014, 0.11335665979),
+        "local trader": (99254.9704701, -0.00182735810501),
     },
 }
 

@@ -10,7 +10,7 @@ from obsim_core.kernel.compile import keep_separate, splice, step
 from obsim_core.kernel.draws import exponential_from, fill_words, unit_interval
 from obsim_core.kernel.layout import Log, TraceRow
 from obsim_core.kernel.poisson.cancel_sums import sum_afresh, update_and_pick
-from obsim_core.kernel.poisson.depth import keep_areas_precise
+from obsim_core.kernel.poisson.clock import keep_areas_precise
 from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.orders import apply_step
 from obsim_core.kernel.poisson.pools import next_size

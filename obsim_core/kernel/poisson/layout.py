@@ -1,17 +1,13 @@
 """The memory of a run of the Poisson book, as the compiled code sees it.
 
-Levels count from 0 here, so the best level is the spread less one. Each *row* of the book holds
-both sides, with margins. In the row of shares, a side is
-
-    zeros | level 0 ... level K - 1 | reservoirs
-
-so a price move is one shifted copy. A *cell* is an index into a row: the side's origin plus the
-level. An *outcome* is one order that a step can propose: a flow at a cell.
+Rows and cells are as in `frame.py`. An *outcome* is one order that a step can propose: a flow at a
+cell.
 """
 
 from typing import Annotated, NamedTuple
 
 from obsim_core.kernel.draws import LANES, Generator
+from obsim_core.kernel.frame import CELLS
 from obsim_core.kernel.layout import BLOCK, LOG_SIZE
 from obsim_core.kernel.records import Byte, ByteIndex, Index, Row, ShortIndex, Table, Word, dtype_of
 from obsim_core.kernel.vectors import WIDTH
@@ -25,15 +21,6 @@ NO_SIZE = 6 << TALLY_BITS  # the place of a zero in `size_pools`, for a step tha
 IDLE_LEVEL = -1  # in the margin, where there is nothing to take
 
 
-def margin(K: int) -> int:
-    return ((K + 1) // WIDTH + 1) * WIDTH
-
-
-def side_length(K: int) -> int:
-    return 3 * margin(K) + 2 * WIDTH
-
-
-_CELLS = 2 * side_length(MAX_K)
 # The 72 keeps the arrays of outcomes from lying a power of two apart, where they would evict each
 # other from the processor's cache.
 _OUTCOMES = FIRST_CANCEL + 3 * MAX_K + 72
@@ -46,26 +33,26 @@ class Book:
     Only the memory that a model needs is ever touched.
     """
 
-    shares: Annotated[Row[int], _CELLS]
-    areas: Annotated[Row[float], _CELLS]
-    caps: Annotated[Row[int], _CELLS]
+    shares: Annotated[Row[int], CELLS]
+    areas: Annotated[Row[float], CELLS]
+    caps: Annotated[Row[int], CELLS]
     # An order that leaves more shares than this is applied by the slower, general code. It is the
     # cell's cap, or -1 to send every order there while tracing.
-    alarms: Annotated[Row[int], _CELLS]
+    alarms: Annotated[Row[int], CELLS]
     # These two tell with one comparison each whether an order moves a quote. The best queue has a
     # floor of 1 share, and those inside the spread a ceiling of 0. They are indexed by the cell
     # less `best`, so they never change.
-    floors: Annotated[Row[int], _CELLS]
-    ceilings: Annotated[Row[int], _CELLS]
-    limit_rates: Annotated[Row[float], _CELLS]
-    cancel_rates: Annotated[Row[float], _CELLS]
-    ranks: Annotated[Row[int], _CELLS]  # of the running sum that covers the cell
-    reservoirs: Annotated[Row[int], _CELLS]  # 0 within the frame
-    opposites: Annotated[Row[int], _CELLS]  # the origin of the other side
-    directions: Annotated[Row[int], _CELLS]  # of the price when the cell's quote retreats
-    levels: Annotated[Row[int], _CELLS]
-    depth_areas: Annotated[Row[float], _CELLS]
-    start: Annotated[Row[int], _CELLS]  # the queues when the burn-in ended
+    floors: Annotated[Row[int], CELLS]
+    ceilings: Annotated[Row[int], CELLS]
+    limit_rates: Annotated[Row[float], CELLS]
+    cancel_rates: Annotated[Row[float], CELLS]
+    ranks: Annotated[Row[int], CELLS]  # of the running sum that covers the cell
+    reservoirs: Annotated[Row[int], CELLS]  # 0 within the frame
+    opposites: Annotated[Row[int], CELLS]  # the origin of the other side
+    directions: Annotated[Row[int], CELLS]  # of the price when the cell's quote retreats
+    levels: Annotated[Row[int], CELLS]
+    depth_areas: Annotated[Row[float], CELLS]
+    start: Annotated[Row[int], CELLS]  # the queues when the burn-in ended
     running_sums: Annotated[
         Row[float], _SUMS
     ]  # of the cancellations per second, for the direct sampler
@@ -114,8 +101,7 @@ class Book:
     tracing: bool
     proportional: bool
     fractional: bool
-    # `cancel_fraction` in units of 2**-128, rounded up and less one. The low word is first.
-    fraction: Annotated[Row[Word], 2]
+    fraction: Annotated[Row[Word], 2]  # see `sizes.fixed_point`
     # The samplers.
     slot_count: int  # of one table
     outcome_count: int  # in all tables

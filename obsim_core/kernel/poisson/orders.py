@@ -1,24 +1,14 @@
 """What an order does to the book."""
 
 from obsim_core.kernel.compile import inline, keep_cold, step
+from obsim_core.kernel.depth import change_queue
 from obsim_core.kernel.layout import VOLUME_LIMIT, Log, TraceRow
-from obsim_core.kernel.poisson.depth import change_queue
 from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.quotes import empty_best_queue, improve_quote
 from obsim_core.kernel.poisson.tally import events_so_far, publish
 from obsim_core.kernel.recorder import is_tracing, trace_event
 from obsim_core.kernel.records import Index, Row, int64, uint64
-from obsim_core.kernel.vectors import high_product
 from obsim_core.orders import MARKET
-
-
-@inline
-def cancelled_fraction(book: Book, shares: int) -> int:
-    """Rounded up, in 128-bit fixed point: floats would be a share off on long queues."""
-    queue, lower, upper = uint64(shares), book.fraction[0], book.fraction[1]
-    middle = queue * upper
-    carry = middle + high_product(queue, lower) < middle
-    return int(int64(high_product(queue, upper)) + carry + (shares > 0))
 
 
 @inline

@@ -1,13 +1,14 @@
 """A price move: the new best quote, and the other side's frame, which follows it."""
 
 from obsim_core.kernel.compile import inline
+from obsim_core.kernel.depth import change_queue, change_queues
+from obsim_core.kernel.frame import first_occupied, shifted
 from obsim_core.kernel.layout import Log
-from obsim_core.kernel.poisson.depth import change_queue, change_queues
 from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.tally import events_so_far
 from obsim_core.kernel.recorder import end_stretch
 from obsim_core.kernel.records import Index, int64
-from obsim_core.kernel.vectors import WIDTH, Mask, Vector, bits, load, lowest_one, select, splat
+from obsim_core.kernel.vectors import WIDTH, Mask, Vector, bits, load
 
 
 @inline
@@ -36,39 +37,21 @@ def _move_quote(book: Book, log: Log, moment: Moment, cell: Index, widening: int
 
 
 @inline
-def first_occupied(book: Book, cell: int) -> int:
-    """From `cell` on. The reservoirs end the search."""
-    zero = splat(0)
-    while True:
-        near, far = load(book.shares, cell), load(book.shares, cell + WIDTH)
-        occupied = bits(zero < near) | bits(zero < far) << WIDTH
-        if occupied != 0:
-            return int(cell + lowest_one(occupied))
-        cell += 2 * WIDTH
-
-
-@inline
 def _shift_side(book: Book, first: int, widening: int, widens: bool, now: float) -> None:
     """Renumber the side whose origin is `first`, after the opposite quote moved."""
     if book.K <= 2 * WIDTH:  # a shallow frame fits two vectors, and needs no loop
-        near, far = _shifted(book, first, widening), _shifted(book, first + WIDTH, widening)
+        near, far = shifted(book, first, widening), shifted(book, first + WIDTH, widening)
         past_cap = _replace(book, first, near, now) | _replace(book, first + WIDTH, far, now)
     else:
         # Copy in the direction that reads each queue before overwriting it.
         last = first + (book.K - 1 & -WIDTH)
         cell, end, stride = (last, first, -WIDTH) if widens else (first, last, WIDTH)
-        past_cap = _replace(book, cell, _shifted(book, cell, widening), now)
+        past_cap = _replace(book, cell, shifted(book, cell, widening), now)
         while cell != end:
             cell += stride
-            past_cap = past_cap | _replace(book, cell, _shifted(book, cell, widening), now)
+            past_cap = past_cap | _replace(book, cell, shifted(book, cell, widening), now)
     if bits(past_cap):
         book.past_cap = True
-
-
-@inline
-def _shifted(book: Book, cell: int, widening: int) -> Vector:
-    reservoirs = load(book.reservoirs, cell)
-    return select(splat(0) < reservoirs, reservoirs, load(book.shares, cell - widening))
 
 
 @inline

@@ -2,10 +2,10 @@
 
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit, splice, step
+from obsim_core.kernel.depth import close_window
 from obsim_core.kernel.draws import fill_words
 from obsim_core.kernel.layout import BLOCK, Log, Recorder
 from obsim_core.kernel.poisson.caps import cover_queues, review, uses_direct
-from obsim_core.kernel.poisson.depth import close_window
 from obsim_core.kernel.poisson.direct import direct_steps
 from obsim_core.kernel.poisson.layout import Book
 from obsim_core.kernel.poisson.pools import refill_pools

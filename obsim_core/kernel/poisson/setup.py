@@ -1,21 +1,19 @@
 """A model, laid out for the kernel."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from obsim_core.arrays import Floats, Records
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.draws import LANES
+from obsim_core.kernel.frame import first_occupied, margin, side_length
 from obsim_core.kernel.layout import VOLUME_LIMIT
 from obsim_core.kernel.poisson import caps, layout
 from obsim_core.kernel.poisson.cancel_sums import plan_sums
 from obsim_core.kernel.poisson.layout import BOOK, Book
 from obsim_core.kernel.poisson.proposals import plan_tables
-from obsim_core.kernel.poisson.quotes import first_occupied
 from obsim_core.kernel.records import Row, Table, Word, aligned_bytes
-from obsim_core.kernel.sizes import fixed_size
+from obsim_core.kernel.sizes import fixed_point, fixed_size
 from obsim_core.models.order_book import OrderBook
 
 _STATE_OFFSET = BOOK.fields["best"][1] if BOOK.fields else 0
@@ -35,19 +33,11 @@ def new_book(model: OrderBook, seed: bytes, start: ArrayLike, trace: bool) -> Re
     return books
 
 
-def frame(book: np.void, row: str) -> Floats:
-    """Levels 1 to K of a row, by side."""
-    K = int(book["K"])
-    length, margin = layout.side_length(K), layout.margin(K)
-    sides: Floats = book[row][: 2 * length].reshape(2, length)
-    return sides[:, margin : margin + K]
-
-
 def _set_model(book: np.void, model: OrderBook) -> None:
     ask, bid = model.flows
     sizes = [fixed_size(size) for size in model.sizes]
-    margin = layout.margin(model.K)
-    book["K"], book["origins"] = model.K, (margin, margin + layout.side_length(model.K))
+    first = margin(model.K)
+    book["K"], book["origins"] = model.K, (first, first + side_length(model.K))
     book["market_rates"] = ask.market_rate, bid.market_rate
     book["fixed_sizes"] = [size or 0 for size in sizes]
     book["pooled_sizes"] = sizes != [1, 1, 1] or model.cancellation == "fractional"
@@ -55,8 +45,7 @@ def _set_model(book: np.void, model: OrderBook) -> None:
     # The direct sampler goes first: it builds no tables while the caps find their level.
     book["direct_is_faster"] = book["proportional"] = model.cancellation == "proportional"
     if model.cancellation == "fractional":
-        upper, lower = divmod(math.ceil(model.cancel_ratio * 2**128) - 1, 2**64)
-        book["fractional"], book["fraction"] = True, np.array([lower, upper], np.uint64)
+        book["fractional"], book["fraction"] = True, fixed_point(model.cancel_ratio)
 
 
 @jit
@@ -74,9 +63,9 @@ def _lay_out(
             book.generator.lanes[i] = seed[i]
         else:
             book.generator.spare[i - 4 * LANES] = seed[i]
-    margin, length = book.origins[0], book.origins[1] - book.origins[0]
+    first, length = book.origins[0], book.origins[1] - book.origins[0]
     for side in range(2):
-        for level in range(-margin, length - margin):
+        for level in range(-first, length - first):
             cell, in_frame = book.origins[side] + level, 0 <= level < book.K
             book.reservoirs[cell] = reservoirs[side] if level >= book.K else 0
             book.opposites[cell], book.directions[cell] = book.origins[1 - side], 1 - 2 * side
@@ -88,7 +77,7 @@ def _lay_out(
             book.caps[cell], book.alarms[cell] = VOLUME_LIMIT, -1 if trace else VOLUME_LIMIT
             book.floors[cell], book.ceilings[cell] = level == 0, 0 if level < 0 else 2**63 - 1
     book.size_pools[layout.NO_SIZE] = 0
-    book.tracing, book.best = trace, first_occupied(book, margin) - margin
+    book.tracing, book.best = trace, first_occupied(book, first) - first
     if book.proportional:
         plan_sums(book)
     plan_tables(book)

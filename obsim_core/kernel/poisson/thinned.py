@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from obsim_core.kernel.compile import keep_separate, splice, step
 from obsim_core.kernel.layout import Log, TraceRow
-from obsim_core.kernel.poisson.depth import keep_areas_precise
+from obsim_core.kernel.poisson.clock import keep_areas_precise
 from obsim_core.kernel.poisson.layout import Book, Moment
-from obsim_core.kernel.poisson.orders import apply_step, cancelled_fraction
+from obsim_core.kernel.poisson.orders import apply_step
 from obsim_core.kernel.poisson.pools import next_size
 from obsim_core.kernel.poisson.proposals import (
     aim_market_orders,
@@ -17,6 +17,7 @@ from obsim_core.kernel.poisson.proposals import (
 from obsim_core.kernel.poisson.tally import note_order, publish
 from obsim_core.kernel.recorder import order_code
 from obsim_core.kernel.records import Index, Row, uint64
+from obsim_core.kernel.sizes import part_of_queue
 from obsim_core.kernel.vectors import select
 from obsim_core.orders import CANCEL
 
@@ -69,7 +70,7 @@ def _hot_loop(
                 size = next_size(book, tally, outcome, pooled_sizes)
                 if fractional:
                     cancels = book.flows[outcome] >> 1 == CANCEL
-                    size = select(cancels, -cancelled_fraction(book, shares), size)
+                    size = select(cancels, -part_of_queue(book.fraction, shares), size)
                 accepted = is_accepted(book, outcome, word, shares)
                 after = select(accepted, max(shares + size, 0), shares)
                 tally = select(accepted, tally + book.increments[outcome], tally)

@@ -1,0 +1,1 @@
+"""The sampler for order flow whose rates change between events. `loop.py` has the method."""
