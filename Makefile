@@ -28,6 +28,7 @@ lint: install
 	$(BIN)/mypy
 
 benchmark: install
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[benchmark]'
 	$(BIN)/python -m benchmarks
 
 validate: install

@@ -6,10 +6,10 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibration, kernel, scale, waiting
+from benchmarks import calibration, kernel, memory, scale, waiting
 from sweeps.engines.resources import usable_cpus
 
-PARTS = ("kernel", "waiting", "scale", "calibration")
+PARTS = ("kernel", "memory", "waiting", "scale", "calibration")
 
 
 def main() -> None:
@@ -29,6 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
             "kernel": lambda: kernel.measure(sample),
+            "memory": memory.measure,
             "waiting": lambda: waiting.measure(Path(scratch)),
             "scale": lambda: scale.measure(Path(scratch)),
             "calibration": lambda: calibration.measure(sample) if sample else (),

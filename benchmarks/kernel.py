@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import obsim
 from benchmarks import baseline
 from benchmarks.measuring import Figures, best_seconds, peak_bytes
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Lognormal, OrderBook
 from obsim_core.runs import Run
 
@@ -50,14 +52,14 @@ def measure(goog_sample: Path | None) -> Figures:
             f"x baseline: {name} ({_moving_share(model):.0%} of events move the price)",
             theirs / ours,
         )
-    small, large = best_seconds([_kernel_job(_FLAT.replace(K=K)) for K in (100, 1000)], ROUNDS)
+    small, large = best_seconds([kernel_job(_FLAT.replace(K=K)) for K in (100, 1000)], ROUNDS)
     yield "cost of an event at K=1000 / at K=100", large / small
     run = "import obsim, sys; obsim.simulate(obsim.load_model('schn'), int(sys.argv[1]))"
     extra = peak_bytes(run, 10**9) - peak_bytes(run, 10**7)
     yield "MB more at the peak for a billion events than for ten million", extra / 1e6
 
 
-def _kernel_job(model: OrderBook) -> Any:
+def kernel_job(model: Model) -> Callable[[], object]:
     """With every statistic on from the first event, and the set-up and results included."""
     simulate, run = (
         model.simulator(),
@@ -69,7 +71,7 @@ def _kernel_job(model: OrderBook) -> Any:
 def _seconds(model: OrderBook, arguments: tuple[Any, ...]) -> list[float]:
     baseline.simulate(*arguments, 10, 0)
     return best_seconds(
-        [_kernel_job(model), lambda: baseline.simulate(*arguments, EVENTS, 1)], ROUNDS
+        [kernel_job(model), lambda: baseline.simulate(*arguments, EVENTS, 1)], ROUNDS
     )
 
 

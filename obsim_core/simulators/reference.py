@@ -80,12 +80,12 @@ def simulate_steps(model: OrderBook, seed: int) -> Iterator[Step]:
         rates = event_rates(model, book)
         wait = rng.expovariate(sum(rates.values()))
         [(kind, side, level)] = rng.choices(list(rates), list(rates.values()))
-        order = Order(kind, side, level, _draw_size(model.sizes[kind], rng))
+        order = Order(kind, side, level, draw_size(model.sizes[kind], rng))
         book, mid_change = apply_order(model, book, order)
         yield Step(wait, order, book, mid_change)
 
 
-def _draw_size(law: int | Lognormal, rng: random.Random) -> int:
+def draw_size(law: int | Lognormal, rng: random.Random) -> int:
     if isinstance(law, Lognormal):
         return max(1, math.floor(rng.lognormvariate(law.v, law.s) + 0.5))
     return law
