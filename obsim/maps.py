@@ -3,15 +3,24 @@
 import numpy as np
 import xarray as xr
 
+from analysis.maps.axes import added_rows, choose_axes
 from analysis.verdicts import judging
+from analysis.verdicts.longest import EVENTS, longest_lengths
+from analysis.verdicts.runs import READ_VARIABLES
+from obsim.views import axis_name, view
 from obsim_core.folders import PathLike, local_path
-from sweeps.grid.settings import short_name
+from obsim_core.variables import NOT_RUN
+from sweeps.grid.points import REPLICATE
 from sweeps.store.reading import Store, read_store
 
 
 def verdicts(store: PathLike) -> xr.Dataset:
-    """Stability and diffusion at each grid point: the columns of `verdicts.csv`."""
-    return read_store(store, _judge)
+    """Stability and diffusion at each grid point: the columns of `verdicts.csv`.
+
+    In a store that `refine` has worked on, each point is judged from its longest runs, whose
+    length is in `events`. The verdicts are empty where it had no need of a value that it added.
+    """
+    return read_store(store, judge_store)
 
 
 def draw_maps(
@@ -21,23 +30,39 @@ def draw_maps(
 
     `x` and `y` name the maps' axes. The store's other axes become panels.
     """
-    from analysis.maps.panels import choose_axes  # matplotlib is slow to import
-    from analysis.maps.report import claim_folder, write_report
+    from analysis.maps.report import SIGNATURE_VARIABLES, claim_folder, write_report  # slow
 
     folder = local_path(out, "--out ")
     claim_folder(folder)
 
     def draw(opened: Store) -> xr.Dataset:
-        judged = _judge(opened)
-        axes = choose_axes(judged, x and short_name(x), y and short_name(y))
-        write_report(opened.dataset(), judged, axes, opened.path.absolute().name, folder)
+        judged = judge_store(opened)
+        axes = choose_axes(judged, axis_name(x), axis_name(y))
+        runs = view(opened.dataset(), opened.grid, SIGNATURE_VARIABLES)
+        write_report(runs, judged, axes, opened.path.absolute().name, folder)
         return judged
 
     return read_store(store, draw)
 
 
-def _judge(store: Store) -> xr.Dataset:
+def judge_store(store: Store) -> xr.Dataset:
     grid, dataset = store.grid, store.dataset()
-    models = np.fromiter((grid.build(point)[0] for point in range(grid.points)), object)
-    points = dataset["status"].isel(replicate=0, drop=True).drop_attrs(deep=False)
-    return judging.verdicts(dataset, points.copy(data=models.reshape(points.shape)))
+    runs = view(dataset, grid, READ_VARIABLES)
+    numbers = xr.Variable(grid.dims[:-1], np.arange(grid.points).reshape(grid.shape[:-1]))
+    if EVENTS in runs.data_vars:
+        numbers = numbers.isel({EVENTS: longest_lengths(dataset["status"])})
+    points = runs["status"].isel({REPLICATE: 0}, drop=True).drop_attrs(deep=False)
+    untouched = (runs["status"] == NOT_RUN).all(REPLICATE).variable
+    needless = xr.zeros_like(untouched)
+    for dim in map(str, points.dims):
+        needless = needless | (untouched & xr.Variable(dim, added_rows(runs, dim)))
+    built = (
+        None if is_needless else grid.build(int(point))[0]
+        for point, is_needless in zip(numbers.values.flat, needless.values.flat, strict=True)
+    )
+    models = points.copy(data=np.fromiter(built, object).reshape(points.shape))
+    judged = judging.verdicts(runs, models).assign_attrs(runs.attrs)
+    if EVENTS in runs.data_vars:
+        length = runs[EVENTS].where(judged["runs"] > 0, 0)
+        judged[EVENTS] = length.assign_attrs(units="events", long_name="length of the runs judged")
+    return judged

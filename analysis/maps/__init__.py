@@ -1,1 +1,1 @@
-"""Verdicts on stability and diffusion, and the maps that show them."""
+"""Figures over the axes of a sweep: the maps of verdicts, and the plot of any variable."""

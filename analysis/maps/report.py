@@ -4,41 +4,42 @@ import collections
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis.maps.panels import PANELS_PER_FIGURE, MapAxis, MapPanel, panels
+from analysis.maps.axes import MapAxis, short_labels
+from analysis.maps.drawing import colour_scale
+from analysis.maps.means import mean_over_runs
+from analysis.maps.panels import PANELS_PER_FIGURE, MapPanel, panels
+from analysis.maps.plots import draw_plot
 from analysis.maps.stability_map import draw_stability
-from analysis.maps.variance_map import colour_scale, draw_signatures, draw_variance
+from analysis.maps.variance_map import draw_variance
 from analysis.output import page
 from analysis.output.style import paper_style, save_figure
 from analysis.output.tables import to_table, write_csv
-from analysis.verdicts.stability import UNSTABLE
-from obsim_core.errors import InputError, show_value
+from analysis.verdicts.diffusion import YES
+from analysis.verdicts.stability import NOT_RUN, UNSTABLE
+from obsim_core.errors import InputError
 from obsim_core.statistics.estimates import show_estimate
 
+SIGNATURE_VARIABLES = ("status", "signature_time", "signature_time_se", "lag_seconds")
 _MAX_FIGURES, _MAX_ROWS, _MAX_SIGNATURES = 20, 1000, 6
 _TITLE = "Stability and diffusion in"
 _OUTPUT = re.compile(r"verdicts\.csv|(stability|variance|signatures)(-\d+)?\.(png|pdf)")
 
 _STABILITY = (
-    "Each cell is a grid point, judged from its runs and, under constant cancellation, from the "
+    "Each grid point is judged from its runs and, under constant cancellation, from the "
     "growth of two bottomless walls. The solid line is where the measured walls begin to grow: "
     "past it the book diverges, and that it is stable short of it is a conjecture. The dashed line "
     "is where the sufficient condition of Abergel and Jedidi ends. A line is left out where it "
-    "does not cross the grid."
+    "does not cross the grid, and among dots."
 )
-_VARIANCE = (
-    "The long-run variance of the mid-price per second, where the price was found diffusive. Any "
-    "bars span two standard errors."
-)
-_SIGNATURES = (
-    "The variance of mid-price increments over their lag, with bands of two standard errors. A "
-    "diffusive price levels off above zero."
-)
+_VARIANCE = "The long-run variance of the mid-price per second, where it diffuses."
+_SIGNATURES = "The variance of mid-price increments over their lag. It levels off if they diffuse."
 
 
 def claim_folder(out: Path) -> list[Path]:
@@ -56,14 +57,15 @@ def claim_folder(out: Path) -> list[Path]:
 def write_report(
     store: xr.Dataset, verdicts: xr.Dataset, axes: tuple[MapAxis, MapAxis], name: str, out: Path
 ) -> None:
-    dims = tuple(map(str, verdicts["stability"].dims))
+    table = to_table(verdicts, tuple(map(str, verdicts["stability"].dims)))
+    table = table[table["stability"] != ""]
     earlier = claim_folder(out)
     page.write_page(out, f"{_TITLE} {name}", [page.paragraph("The maps were not finished.")])
     for file in earlier:  # so that no figure of another store stays beside the new ones
         file.unlink()
-    write_csv(to_table(verdicts, dims), out / "verdicts.csv")
+    write_csv(table, out / "verdicts.csv")
     shown = list(itertools.islice(panels(verdicts, *axes), _MAX_FIGURES * PANELS_PER_FIGURE + 1))
-    scale = colour_scale(verdicts)
+    scale = colour_scale(verdicts["sigma2_time"].values[verdicts["diffusive"].values == YES])
     blocks = [page.paragraph(line) for line in summary(verdicts)]
     if len(shown) > _MAX_FIGURES * PANELS_PER_FIGURE:
         shown.pop()
@@ -72,20 +74,22 @@ def write_report(
         blocks += _figures(out, "stability", shown, draw_stability, _STABILITY)
         blocks += _figures(out, "variance", shown, lambda p: draw_variance(p, scale), _VARIANCE)
         if verdicts["stability"].size <= _MAX_SIGNATURES:
-            png = save_figure(draw_signatures(store, dims), out, "signatures")
+            signatures = draw_plot(mean_over_runs(store, "signature_time"), "signature_time")
+            png = save_figure(signatures, out, "signatures")
             blocks.append(page.figure(png, "Signature plots", _SIGNATURES))
-    blocks += [page.heading("Verdicts"), *_verdict_table(verdicts, dims)]
+    blocks += [page.heading("Verdicts"), *_verdict_table(table, len(verdicts.coords))]
     page.write_page(out, f"{_TITLE} {name}", blocks)
 
 
 def summary(verdicts: xr.Dataset) -> list[str]:
     def counts(name: str) -> str:
         answers = collections.Counter(verdicts[name].values.ravel().tolist())
-        return ", ".join(f"{count:,} {answer}" for answer, count in answers.most_common())
+        judged = [pair for pair in answers.most_common() if pair[0] not in ("", NOT_RUN)]
+        return ", ".join(f"{count:,} {answer}" for answer, count in judged) or "no verdict yet"
 
     refuted = (verdicts["paper_condition"] == "true") & (verdicts["stability"] == UNSTABLE)
     notes = {
-        "No finished run": verdicts["runs"] == 0,
+        "Not run": verdicts["stability"] == NOT_RUN,
         "Metastable": verdicts["metastable"] == "true",
         "The paper's condition holds, yet the book diverges": refuted,
         "Burn-in too short": verdicts["burn_in_too_short"] == "true",
@@ -110,13 +114,16 @@ def _figures(
         yield page.figure(png, name.capitalize(), "Continued." if number else caption)
 
 
-def _verdict_table(verdicts: xr.Dataset, dims: tuple[str, ...]) -> Iterator[page.Html]:
-    table = to_table(verdicts, dims)
+def _verdict_table(table: pd.DataFrame, coordinates: int) -> Iterator[page.Html]:
     if len(table) > _MAX_ROWS:
         yield page.paragraph(f"The first {_MAX_ROWS:,} of {len(table):,}; verdicts.csv has all.")
     table = table.head(_MAX_ROWS)
-    first = [*table.columns[: len(verdicts.coords)], "paper_condition", "stability", "diffusive"]
-    columns = {name.replace("_", " "): map(show_value, table[name]) for name in first}
+    first = [*table.columns[:coordinates], "events", "paper_condition", "stability", "diffusive"]
+    columns: dict[str, Iterable[str]] = {
+        name.replace("_", " "): short_labels(table[name].tolist())
+        for name in first
+        if name in table
+    }
     columns["σ² (ticks²/s)"] = map(show_estimate, table["sigma2_time"], table["sigma2_time_se"])
     columns["reason"] = map(str, table["reason"])
     yield page.table(list(columns), zip(*columns.values(), strict=True))

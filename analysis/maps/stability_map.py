@@ -1,58 +1,67 @@
-"""The stability map: verdicts as cells, with both boundaries drawn over them."""
+"""The stability map: verdicts as cells or dots, with both boundaries drawn over the cells."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from analysis.maps.panels import MapAxis, MapPanel, draw_cells, label_cells, new_figure
+from analysis.maps.axes import MapAxis
+from analysis.maps.drawing import cell_edges, draw_points, set_axes
+from analysis.maps.panels import MapPanel, new_figure
 from analysis.output.style import ORANGE, SKY
-from analysis.verdicts.stability import STABLE, UNDECIDED, UNSTABLE
+from analysis.verdicts.stability import NOT_RUN, STABLE, UNDECIDED, UNSTABLE
+from obsim_core.arrays import Floats, Ints
 
-_COLOURS = {STABLE: SKY, UNSTABLE: ORANGE, UNDECIDED: "#D9D9D9", "not run": "white"}
-_BOUNDARIES: dict[str, tuple[str, Any]] = {
+_COLOURS = {STABLE: SKY, UNSTABLE: ORANGE, UNDECIDED: "#C4C4C4", NOT_RUN: "white"}
+_BOUNDARIES: dict[str, tuple[str, Literal["solid", "dashed"]]] = {
     "wall_growth": ("sharp boundary: walls stop shrinking", "solid"),
     "paper_margin": ("the paper's condition ends", "dashed"),
 }
 
 
 def draw_stability(page: list[MapPanel]) -> Figure:
-    figure, grid = new_figure(page, 2.2 if page[0].y.dim else 0.7)
+    notes = [page[0].setting]
+    figure, grid = new_figure([panel.title for panel in page], 2.2 if page[0].y.dim else 0.7, notes)
     legend: dict[str, Artist] = {}
     for axes, panel in zip(grid, page, strict=True):
+        set_axes(axes, panel)
         legend |= _draw_verdicts(axes, panel)
     for axes, panel in zip(grid, page, strict=True):
-        legend |= _draw_boundaries(axes, panel) | _draw_marks(axes, panel)
-        label_cells(axes, panel)
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3)
+        legend |= ({} if panel.is_scatter else _draw_boundaries(axes, panel)) | _draw_marks(
+            axes, panel
+        )
+    figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=3)
     return figure
 
 
 def _draw_verdicts(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
-    states = np.where(panel.table("runs") > 0, panel.table("stability"), "not run")
-    codes = np.vectorize(list(_COLOURS).index)(states)
+    where = {answer: panel.holds("stability", answer) for answer in _COLOURS}
+    codes = np.select(list(where.values()), range(len(where)), np.nan)
     colours = ListedColormap(list(_COLOURS.values()))
-    draw_cells(axes, codes, cmap=colours, vmin=0, vmax=len(_COLOURS) - 1)
-    if states.size == 1:
-        axes.text(0, 0.25, states.item(), ha="center", va="center")
+    draw_points(axes, panel, codes, cmap=colours, clim=(0, len(_COLOURS) - 1))
+    if codes.size == 1:
+        axes.text(
+            0.5, 0.75, panel.points["stability"].item(), ha="center", transform=axes.transAxes
+        )
     return {
         name: Patch(facecolor=colour, edgecolor="grey", linewidth=0.4)
         for name, colour in _COLOURS.items()
-        if name != "not run" or name in states
+        if name != NOT_RUN or where[name].any()
     }
 
 
 def _draw_boundaries(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     """Each is the zero of a measure, interpolated between neighbouring cells."""
-    (xs, columns), (ys, rows) = _samples(panel.x), _samples(panel.y)
+    (xs, columns), (ys, rows) = _samples(axes.xaxis, panel.x), _samples(axes.yaxis, panel.y)
     drawn: dict[str, Artist] = {}
     for name, (label, dashes) in _BOUNDARIES.items():
-        values = np.ma.masked_invalid(panel.table(name)[np.ix_(rows, columns)])
+        values = np.ma.masked_invalid(_bridged(panel, name)[np.ix_(rows, columns)])
         if values.count() and values.min() <= 0 < values.max():
             # Just above zero, so that a measure of exactly zero counts with the negative ones.
             axes.contour(xs, ys, values, [1e-300], colors="k", linestyles=dashes, linewidths=1.2)
@@ -60,23 +69,34 @@ def _draw_boundaries(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     return drawn
 
 
-def _samples(axis: MapAxis) -> tuple[Any, Any]:
+def _bridged(panel: MapPanel, name: str) -> Floats:
+    """A measure, interpolated over the points that refinement left out."""
+    table, present = panel.table(name), panel.present
+    for axis, lines, masks in ((panel.x, table, present), (panel.y, table.T, present.T)):
+        for line, kept in zip(lines, masks, strict=True) if axis.added.any() else ():
+            line[~kept] = np.interp(axis.positions[~kept], axis.positions[kept], line[kept])
+    return table
+
+
+def _samples(ruler: Axis, axis: MapAxis) -> tuple[Floats, Ints]:
     """Where the contours are sampled, and from which cells. Only a rate is interpolated."""
     cells = np.arange(len(axis.labels))
-    if axis.is_continuous:
-        return np.r_[-0.5, cells, cells[-1] + 0.5], np.r_[0, cells, cells[-1]]
-    return np.add.outer(cells, [-0.4999, 0.4999]).ravel(), cells.repeat(2)
+    edges = cell_edges(ruler, axis.positions, ruler.get_view_interval())
+    if not axis.is_whole:
+        return np.r_[edges[0], axis.positions, edges[-1]], np.r_[0, cells, cells[-1]]
+    hair = 1e-4 * np.diff(edges)
+    return np.c_[edges[:-1] + hair, edges[1:] - hair].ravel(), cells.repeat(2)
 
 
 def _draw_marks(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
-    refuted = (panel.table("paper_condition") == "true") & (panel.table("stability") == UNSTABLE)
+    refuted = panel.holds("paper_condition", "true") & panel.holds("stability", UNSTABLE)
     marks = {
-        "metastable": ((panel.table("metastable") == "true") & ~refuted, ".", 3),
+        "metastable": (panel.holds("metastable", "true") & ~refuted, ".", 3),
         "condition holds, yet the book diverges": (refuted, "x", 4),
     }
     drawn: dict[str, Artist] = {}
+    x, y = panel.positions
     for label, (where, marker, size) in marks.items():
         if where.any():
-            rows, columns = np.nonzero(where)
-            (drawn[label],) = axes.plot(columns, rows, f"k{marker}", markersize=size)
+            (drawn[label],) = axes.plot(x[where], y[where], f"k{marker}", markersize=size)
     return drawn

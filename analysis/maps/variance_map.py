@@ -1,96 +1,60 @@
-"""The variance map, and the signature plots of a few points."""
-
-from typing import Any
+"""The variance map: the long-run variance of the price, where it is diffusive."""
 
 import numpy as np
-import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.maps.panels import (
-    MapPanel,
-    describe_fixed,
-    draw_cells,
-    label_across,
-    label_cells,
-    new_figure,
+from analysis.maps.drawing import (
+    BARS_NOTE,
+    draw_colour_bar,
+    draw_curve,
+    draw_points,
+    plain_log_ticks,
+    set_axes,
 )
-from analysis.output.style import GREY, PAGE_WIDTH_INCHES, literal
+from analysis.maps.panels import MapPanel, new_figure
+from analysis.output.style import GREY
 from analysis.verdicts.diffusion import NO, YES
-from analysis.verdicts.stability import UNDECIDED
-from obsim_core.statistics.estimates import pooled
-from obsim_core.variables import DONE
+from analysis.verdicts.stability import NOT_RUN, UNDECIDED
 
-_MASKS = {NO: ("not diffusive", GREY), UNDECIDED: ("undecided or not run", "#E8E8E8")}
+_MASKS = {
+    NO: ("not diffusive", GREY),
+    UNDECIDED: (UNDECIDED, "#DEDEDE"),
+    NOT_RUN: (NOT_RUN, "white"),
+}
 _SIGMA2 = r"$\sigma^2$ (ticks$^2$/s)"
 
 
-def colour_scale(verdicts: xr.Dataset) -> Normalize | None:
-    """One scale for all panels; None if no point is diffusive."""
-    shown = verdicts["sigma2_time"].values[verdicts["diffusive"].values == YES]
-    if not shown.size:
-        return None
-    kind = LogNorm if shown.max() > 10 * shown.min() > 0 else Normalize
-    return kind(0.95 * shown.min(), 1.05 * shown.max())
-
-
 def draw_variance(page: list[MapPanel], scale: Normalize | None) -> Figure:
-    figure, grid = new_figure(page, 2.2)
+    is_surface = bool(page[0].y.dim)
+    notes = ["" if is_surface else BARS_NOTE, page[0].setting]
+    figure, grid = new_figure([panel.title for panel in page], 2.2, notes)
+    masks = ListedColormap([colour for _, colour in _MASKS.values()])
     for axes, panel in zip(grid, page, strict=True):
-        answers = panel.table("diffusive")
-        sigma2 = np.ma.masked_where(answers != YES, panel.table("sigma2_time"))
-        if panel.y.dim:
-            masks = ListedColormap([colour for _, colour in _MASKS.values()])
-            draw_cells(
-                axes, np.ma.masked_where(answers == YES, answers != NO), cmap=masks, vmin=0, vmax=1
-            )
-            cells = draw_cells(axes, sigma2, norm=scale or Normalize(0, 1))
-            label_cells(axes, panel)
+        set_axes(axes, panel, up=is_surface)
+        sigma2 = np.where(panel.holds("diffusive", YES), panel.table("sigma2_time"), np.nan)
+        codes = np.select(
+            [panel.holds("diffusive", answer) for answer in _MASKS], [0, 1, 2], np.nan
+        )
+        draw_points(axes, panel, codes, height=0.04, cmap=masks, clim=(0, 2))
+        if is_surface:
+            points = draw_points(axes, panel, sigma2, norm=scale)
         else:
-            _draw_line(axes, panel, sigma2[0], scale)
-    if scale and page[0].y.dim:
-        figure.colorbar(cells, ax=grid, label=_SIGMA2, aspect=25)
-    legend = [Patch(facecolor=colour, label=label) for label, colour in _MASKS.values()]
-    figure.legend(handles=legend, loc="outside lower center", ncols=2)
-    return figure
-
-
-def _draw_line(axes: Axes, panel: MapPanel, sigma2: Any, scale: Normalize | None) -> None:
-    for cell, answer in enumerate(panel.table("diffusive")[0]):
-        if answer in _MASKS:
-            axes.axvspan(cell - 0.5, cell + 0.5, color=_MASKS[answer][1], linewidth=0)
-    errors = 2 * np.where(sigma2.mask, np.nan, panel.table("sigma2_time_se")[0])
-    line = "o" if panel.x.values is None else "o-"
-    axes.errorbar(np.arange(len(sigma2)), sigma2.filled(np.nan), errors, fmt=line, capsize=2)
-    spec: Any = axes.get_subplotspec()
-    label_across(axes, panel.x, room=75 // spec.get_gridspec().ncols)
-    axes.set_yscale("log" if isinstance(scale, LogNorm) else "linear")
-    if not scale:
-        axes.set_yticks([])
-    if spec.is_first_col():
-        axes.set_ylabel(_SIGMA2)
-
-
-def draw_signatures(store: xr.Dataset, dims: tuple[str, ...]) -> Figure:
-    figure = Figure((PAGE_WIDTH_INCHES, 3.2))
-    axes = figure.subplots()
-    for index in np.ndindex(*(store.sizes[dim] for dim in dims)):
-        runs = store.isel(dict(zip(dims, index, strict=True)))
-        runs = runs.isel(replicate=runs["status"].values == DONE)
-        if runs.sizes["replicate"]:
-            mean, error = pooled(
-                runs["signature_time"].values.T, runs["signature_time_se"].values.T
-            )
-            lags, mean = runs["lag_seconds"].values[0], np.where(mean > 0, mean, np.nan)
-            axes.plot(lags, mean, label=literal(describe_fixed(runs)))
-            axes.fill_between(
-                lags, np.maximum(mean - 2 * error, mean / 10), mean + 2 * error, alpha=0.2
-            )
-    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
-        axes.set(xscale="log", yscale="log")
-    axes.set(xlabel="lag (s)", ylabel=r"variance / lag (ticks$^2$/s)")
-    if dims and axes.lines:
-        figure.legend(loc="outside lower center", ncols=2)
+            draw_curve(axes, panel, 0, sigma2, panel.table("sigma2_time_se"))
+    if not is_surface:
+        figure.supylabel(_SIGMA2)
+        if isinstance(scale, LogNorm):
+            grid[0].set_yscale("log")
+            plain_log_ticks(grid[0].yaxis, 30)
+        if not scale:
+            grid[0].set_yticks([])
+    elif scale:
+        draw_colour_bar(points, grid, _SIGMA2, on_top=False)
+    legend = [
+        Patch(facecolor=colour, edgecolor="grey", linewidth=0.4, label=label)
+        for answer, (label, colour) in _MASKS.items()
+        if answer != NOT_RUN or any(panel.holds("diffusive", answer).any() for panel in page)
+    ]
+    figure.legend(handles=legend, loc="outside upper center", ncols=3)
     return figure

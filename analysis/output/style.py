@@ -1,6 +1,7 @@
 """The look that all figures share. Nothing here touches pyplot or a caller's own settings."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,19 +10,27 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from obsim_core.folders import written_whole
+from obsim_core.errors import InputError
+from obsim_core.folders import writable_parent, written_whole
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 PAGE_WIDTH_INCHES = 6.8
 
 StyleValue: TypeAlias = Any  # matplotlib types each of its keyword arguments in its own way
 Style: TypeAlias = dict[str, StyleValue]
 
+_MAKER = "obsim plot"
+_MARKS: dict[str, dict[str, str | None]] = {
+    ".png": {"Software": _MAKER},
+    ".pdf": {"Creator": _MAKER, "CreationDate": None},
+    ".svg": {"Creator": _MAKER, "Date": None},
+}
 _SETTINGS = {
     "axes.formatter.use_mathtext": True,
-    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9,
@@ -55,6 +64,30 @@ def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     with written_whole(folder / f"{name}.png") as partial:
         figure.savefig(partial, format="png")
     return folder / f"{name}.png"
+
+
+def check_plot_file(file: Path) -> None:
+    """Drawing again over an earlier plot is fine; over any other file it is not."""
+    if file.suffix.lower() not in _MARKS:
+        raise InputError(f"--out {file}: the name must end in one of {', '.join(_MARKS)}.")
+    writable_parent(file.parent, "--out ")
+    if file.exists() and not (file.is_file() and _MAKER.encode() in file.read_bytes()):
+        raise InputError(f"--out {file} exists, and obsim plot did not make it. Give another name.")
+
+
+def save_plot(figure: Figure, file: Path) -> None:
+    suffix = file.suffix.lower()
+    with written_whole(file) as partial:
+        figure.savefig(partial, format=suffix[1:], metadata=_MARKS[suffix])
+
+
+class ShownFigure(Figure):
+    """A notebook shows it as a picture, with or without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with paper_style(), io.BytesIO() as picture:
+            self.savefig(picture, format="png", dpi=110)
+            return picture.getvalue()
 
 
 def literal(text: str) -> str:

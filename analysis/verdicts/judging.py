@@ -10,6 +10,7 @@ import xarray as xr
 from analysis.verdicts.diffusion import NO, YES, Diffusion, judge_diffusion
 from analysis.verdicts.runs import Runs, events_per_run, read_runs
 from analysis.verdicts.stability import (
+    NOT_RUN,
     STABLE,
     UNDECIDED,
     UNSTABLE,
@@ -34,8 +35,8 @@ def _column(units: str, meaning: str, dtype: str = "float64") -> Variable:
 
 COLUMNS = {
     "paper_condition": _column("", "true, false, or empty where it does not apply", "str"),
-    "stability": _column("", "stable, unstable or undecided", "str"),
-    "diffusive": _column("", "yes, no or undecided", "str"),
+    "stability": _column("", "stable, unstable, undecided or not run", "str"),
+    "diffusive": _column("", "yes, no, undecided or not run", "str"),
     "sigma2_time": _column("ticks^2/s", "of a stable book; provisional unless diffusive is yes"),
     "sigma2_time_se": _column("ticks^2/s", "standard error of sigma2_time"),
     "reason": _column("", "the evidence, and what would settle an open case", "str"),
@@ -54,14 +55,19 @@ COLUMNS = {
     "excess_kurtosis": _column("", "of the mid-price's increments at the longest lag"),
     "diffusion_lag": _column("s", "lag from which the signature plot stays near sigma2"),
     "failed_runs": _column("", "runs that failed, and are left out", "int64"),
+    "events_needed": _column("events", "length of run that should settle the first open verdict"),
 }
 Row: TypeAlias = dict[str, str | float]  # by column
 
 
 def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
-    """`models` holds the model of each grid point."""
-    arrays, rows = read_runs(store, *map(str, models.dims)), []
+    """`models` holds the model of each grid point; None leaves a point's verdicts empty."""
+    arrays = read_runs(store, *map(str, models.dims))
+    rows: list[Row] = []
     for index, model in np.ndenumerate(models.values):
+        if model is None:
+            rows.append({"runs": 0, "failed_runs": 0})
+            continue
         status = arrays["status"][index]
         row = _judge(model, {name: array[index][status == DONE] for name, array in arrays.items()})
         row["failed_runs"] = failed = int((status == FAILED).sum())
@@ -83,19 +89,22 @@ def _judge(model: Model, runs: Runs) -> Row:
     row: Row = {"runs": len(runs["status"]), "theorem_applies": _flag(theorem.applies)}
     if condition := paper_condition(model):
         row |= {"paper_condition": _flag(condition.holds), "paper_margin": condition.margin}
-    open_case = {"stability": UNDECIDED, "diffusive": UNDECIDED}
     if not row["runs"]:
-        return row | open_case | {"reason": "No run has finished."}
+        return row | {"stability": NOT_RUN, "diffusive": NOT_RUN, "reason": "No run has finished."}
     events = events_per_run(runs)
     if events < FEWEST_EVENTS:
         too_short = Verdict(UNDECIDED, "the runs are far too short", 100_000 / events)
-        return row | open_case | {"reason": _sentence(too_short, events)}
+        row |= {"stability": UNDECIDED, "diffusive": UNDECIDED, "events_needed": 100_000}
+        return row | {"reason": _sentence(too_short, events)}
 
     volume = read_volume(runs, model.footprint(Run()).sizes["level"])
     stability, measured = _stability(model, volume, read_walls(model, runs))
     diffusion = _diffusion(model, runs, events, stability)
     row |= measured | {"stability": stability.answer, "diffusive": diffusion.verdict.answer}
     row |= {"scaling_exponent": diffusion.exponent, "excess_kurtosis": diffusion.excess_kurtosis}
+    row["events_needed"] = _needed(
+        stability if stability.answer == UNDECIDED else diffusion.verdict, events
+    )
     row["diffusion_lag"] = diffusion.onset_events / runs["event_rate"].mean()
     if stability.answer == STABLE and diffusion.verdict.answer != NO:
         sigma2 = pooled(runs["sigma2_time"], runs["sigma2_time_se"])
@@ -151,10 +160,13 @@ def _diffusion(model: Model, runs: Runs, events: float, stable: Verdict) -> Diff
 
 def _sentence(verdict: Verdict, events: float) -> str:
     text = verdict.reason[0].upper() + verdict.reason[1:]
-    if math.isfinite(verdict.shortfall):
-        needed = _rounded_up(events * max(verdict.shortfall, 2))
-        text += f"; about {needed} events a run should settle it"
+    if math.isfinite(needed := _needed(verdict, events)):
+        text += f"; about {_rounded_up(needed)} events a run should settle it"
     return text + "."
+
+
+def _needed(verdict: Verdict, events: float) -> float:
+    return events * max(verdict.shortfall, 2) if math.isfinite(verdict.shortfall) else math.nan
 
 
 def _rounded_up(number: float) -> str:

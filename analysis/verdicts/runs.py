@@ -11,7 +11,7 @@ from obsim_core.variables import VOLUME_VARIABLES, WALL_VARIABLES
 Runs: TypeAlias = Mapping[str, Floats]  # by variable; each array has a row for each run
 
 _ESTIMATES = ("sigma2_event", "sigma2_time", "signature_event", "slope_event")
-_READ = (
+READ_VARIABLES = (
     *("status", "event_count", "event_rate", "burn_in_events", "increment_count"),
     *("kurtosis_event", "sigma2_event_lag"),
     *(name + ending for name in _ESTIMATES for ending in ("", "_se")),
@@ -22,7 +22,7 @@ _READ = (
 
 def read_runs(dataset: xr.Dataset, *grid_dims: str) -> Runs:
     """From a single run, from replicates, or from a store, whose `grid_dims` then come first."""
-    read = dataset[[name for name in _READ if name in dataset]]
+    read = dataset[[name for name in READ_VARIABLES if name in dataset]]
     if "replicate" not in read.dims:
         read = read.expand_dims("replicate")
     return {str(name): read[name].transpose(*grid_dims, "replicate", ...).values for name in read}

@@ -16,6 +16,7 @@ from obsim_core.theory.walls import Reading, credited_wall, slower_wall
 from obsim_core.variables import WALL_VARIABLES
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
+NOT_RUN = "not run"  # in place of a verdict, at a point with no finished run
 _Z = 3.2  # standard errors that decide the sign of a wall's growth
 
 

@@ -45,7 +45,11 @@ def join(first: Grid, second: Grid) -> Grid:
     names = {axis.name for axis in axes}
     choices = {group: choice for group, choice in first.choices.items() if group not in names}
     replicates = max(first.replicates, second.replicates)
-    return Grid(first.family, fixed, tuple(axes), replicates, choices)
+    added = {
+        name: tuple(sorted({*first.added.get(name, ()), *second.added.get(name, ())}))
+        for name in (*first.added, *second.added)
+    }
+    return Grid(first.family, fixed, tuple(axes), replicates, choices, added)
 
 
 def with_axis(grid: Grid, key: str) -> Grid:
@@ -54,7 +58,7 @@ def with_axis(grid: Grid, key: str) -> Grid:
         return grid
     fixed = {other: value for other, value in grid.fixed.items() if other != key}
     axis = Axis(short_name(key), (key,), ((grid.fixed[key],),))
-    return Grid(grid.family, fixed, (*grid.axes, axis), grid.replicates, grid.choices)
+    return Grid(grid.family, fixed, (*grid.axes, axis), grid.replicates, grid.choices, grid.added)
 
 
 def locate(part: Grid, whole: Grid) -> Ints:

@@ -9,7 +9,7 @@ import functools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
 from obsim_core.errors import InputError, SettingError, show_value
@@ -77,6 +77,7 @@ class Grid:
     axes: tuple[Axis, ...]
     replicates: int
     choices: Mapping[str, str]  # of the config groups that are not swept
+    added: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by `refine`, by axis
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(sorted(self.axes, key=lambda axis: axis.name)))
@@ -144,7 +145,8 @@ class Grid:
         }
         fixed, choices = dict(self.fixed), dict(self.choices)
         record = {"family": self.family, "fixed": fixed, "axes": axes, "choices": choices}
-        return json.dumps(record | {"replicates": self.replicates}, sort_keys=True)
+        added = {"added": dict(self.added)} if self.added else {}
+        return json.dumps({**record, **added, "replicates": self.replicates}, sort_keys=True)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -159,7 +161,10 @@ class Grid:
         defaults = {key: known.default for key, known in declared_keys(record["family"]).items()}
         given = defaults | record["fixed"]
         fixed = {key: check(key, value) for key, value in given.items() if key not in swept}
-        return cls(record["family"], fixed, tuple(axes), record["replicates"], record["choices"])
+        added = {name: tuple(values) for name, values in record.get("added", {}).items()}
+        return cls(
+            record["family"], fixed, tuple(axes), record["replicates"], record["choices"], added
+        )
 
     @functools.cached_property
     def referring_keys(self) -> list[str]:

@@ -8,7 +8,8 @@ import pytest
 from matplotlib.text import Text
 
 import obsim
-from analysis.maps.panels import choose_axes, panels
+from analysis.maps.axes import choose_axes
+from analysis.maps.panels import panels
 from analysis.maps.stability_map import draw_stability
 from obsim.cli import main
 from obsim_core.theory.walls import Reading, critical_factor
@@ -64,10 +65,13 @@ def test_stores_of_every_shape_get_their_files(grid, points, figures):
     assert sources == ["data:"] * len(figures.split())
 
 
-def test_an_unfinished_store_and_the_columns():
+def test_an_unfinished_store_and_the_columns(capsys):
     obsim.sweep(*BASE, "model.K=1,2", "model.limit_rate=0.3")
     obsim.sweep(*BASE, "model.K=1", "model.limit_rate=0.3,4")
-    obsim.draw_maps("a.zarr", "map")
+    assert main(["map", "a.zarr", "--out", "map"]) == 0
+    printed = capsys.readouterr().out
+    assert "Stability: 2 stable, 1 unstable.\n" in printed and "Not run: 1." in printed
+    assert only_panel().axes[0].collections[0].get_array().tolist() == [0, 1, 0, 3]
     found = rows("map/verdicts.csv")
     first = "K limit_rate paper_condition stability diffusive sigma2_time sigma2_time_se reason"
     assert list(found[0])[:8] == first.split()
@@ -75,7 +79,7 @@ def test_an_unfinished_store_and_the_columns():
         ("true", "stable"),
         ("false", "unstable"),
         ("true", "stable"),
-        ("false", "undecided"),
+        ("false", "not run"),
     ]
     assert found[3]["reason"] == "No run has finished."
 
@@ -85,15 +89,14 @@ def test_both_boundaries_lie_where_theory_puts_them():
     obsim.sweep(*BASE, "model.K=1", "model.limit_rate=range(0.25,3,0.5)", "run.events=1e6")
     sharp, paper = only_panel().axes[0].collections[1:]
     for contour, rate in ((sharp, 2), (paper, 1)):
-        cells = contour.get_paths()[0].vertices[:, 0]
-        assert 0.25 + 0.5 * cells == pytest.approx(rate, abs=0.02)
+        assert contour.get_paths()[0].vertices[:, 0] == pytest.approx(rate, abs=0.02)
 
 
 def test_a_point_that_refutes_the_condition_is_marked():
     uneven = ["model.K=2", "model.limit_rate=[0.5,2]", "model.cancel_rate=[20,0.1]"]
     obsim.sweep(*BASE, *uneven, "model.limit_scale=0.1,2", "run.events=3e5")
     figure = only_panel()
-    assert [line.get_xdata().tolist() for line in figure.axes[0].lines] == [[1]]
+    assert [line.get_xdata().tolist() for line in figure.axes[0].lines] == [[2]]
     assert "condition holds, yet the book diverges" in [t.get_text() for t in figure.findobj(Text)]
 
 

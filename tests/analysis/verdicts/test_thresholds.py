@@ -136,3 +136,23 @@ def test_each_test_of_diffusion_allows_its_slack_and_no_more(within, beyond, rea
 def test_a_price_is_called_confined_below_an_exponent_of_a_fifth(exponent, expected):
     verdict = diffusion(signature_event=at_lag(5, 16 ** (1 - exponent)))
     assert ("confined" in verdict.reason) == expected
+
+
+def test_a_small_sample_is_credited_with_the_kurtosis_that_it_lacks():
+    """The allowance is 0.5 and three errors, 0.567; a normal sample of 48 lacks 0.122."""
+    assert diffusion(count=48, runs=1000, kurtosis_event=-0.65).answer == "yes"
+
+
+def test_a_low_slope_gets_the_error_that_it_would_have_at_sigma2():
+    assert diffusion(slope_event=0.5, slope_event_se=0.08).answer == "yes"
+    assert diffusion(slope_event=1.5, slope_event_se=0.08).answer == "undecided"
+
+
+def test_the_gap_at_which_walls_grow_fastest_is_reported():
+    assert (walls(5, 9, -1).gap, walls(-9, -5, -7).gap) == (2, 2)
+
+
+def test_a_volume_that_moves_slowly_adds_its_covariances_to_the_relaxation_time():
+    """One step halfway has correlations 1 - 3 lag / 32, of which six are clear of the noise."""
+    found = history(1000 + np.repeat([1.0, -1.0], 16))
+    assert found.relaxation_seconds == 0.5 + sum(1 - 3 * lag / 32 for lag in range(1, 7))

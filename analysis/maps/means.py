@@ -1,0 +1,55 @@
+"""One variable of a store, as its mean over the finished runs of each point."""
+
+import numpy as np
+import xarray as xr
+
+from obsim_core.errors import InputError, SettingError, suggest
+from obsim_core.statistics.estimates import pooled
+from obsim_core.variables import DONE, RUN_RECORD
+
+LAG_SECONDS = "lag_seconds"
+
+
+def plotted_variables(runs: xr.Dataset, variable: str) -> list[str]:
+    """All that the plot of `variable` reads."""
+    if not isinstance(variable, str):
+        raise InputError(f"give the name of a variable, not a {type(variable).__name__}.")
+    numbers = [
+        str(n) for n, each in runs.items() if each.dtype.kind in "biuf" and n not in RUN_RECORD
+    ]
+    if variable not in numbers:
+        hint = suggest(variable, [name for name in numbers if not name.endswith("_se")])
+        raise SettingError("variable", variable, f"the store has no such numbers to plot. {hint}")
+    is_timed = "lag" in runs[variable].dims and variable.removesuffix("_se").endswith("_time")
+    wanted = variable, f"{variable}_se", "status", *[LAG_SECONDS] * is_timed
+    return [name for name in wanted if name in runs]
+
+
+def mean_over_runs(runs: xr.Dataset, variable: str) -> xr.Dataset:
+    """The `value` and `error` of each point, from its `runs`; and any `lag_seconds`."""
+    read = runs[plotted_variables(runs, variable)]
+    done = read["status"] == DONE
+    values = read[variable].astype(float).where(done)
+    errors = read.get(f"{variable}_se", xr.full_like(values, np.nan))
+    value, error = xr.apply_ufunc(
+        lambda *pair: tuple(pooled(*pair)),
+        values,
+        errors,
+        input_core_dims=[["replicate"]] * 2,
+        output_core_dims=[[], []],
+    )
+    means = xr.Dataset(
+        {"value": value, "error": error, "runs": done.sum("replicate")}, attrs=runs.attrs
+    )
+    means = means.assign_coords({name: runs[name].variable for name in means.coords})
+    means["value"].attrs = read[variable].attrs
+    if LAG_SECONDS in read and variable != LAG_SECONDS:
+        means[LAG_SECONDS] = read[LAG_SECONDS].where(done).mean("replicate")
+    for dim in set(value.dims) - set(done.dims):  # a store has room for its largest K and run
+        if (filled := value.notnull().any(set(value.dims) - {dim})).any():
+            means = means.isel({dim: slice(np.flatnonzero(filled)[-1] + 1)})
+    if "lag" in means.coords and "units" not in means["lag"].attrs:
+        counted = "events" if "event" in variable or variable == "increment_count" else "trades"
+        is_known = counted == "events" or "trade" in variable or "sign_" in variable
+        means["lag"].attrs = {"units": counted} if is_known else {}
+    return means

@@ -1,0 +1,73 @@
+"""A store as the verdicts and figures see it: with units, fixed parameters and longest runs."""
+
+import math
+from collections.abc import Iterable
+
+import xarray as xr
+
+from analysis.verdicts.longest import EVENTS, longest_runs
+from obsim_core.arrays import Ints
+from obsim_core.errors import show_value
+from obsim_core.variables import DONE
+from sweeps.grid.points import REPLICATE, Grid
+from sweeps.grid.settings import declared_keys, short_name
+
+
+def view(runs: xr.Dataset, grid: Grid, names: Iterable[str]) -> xr.Dataset:
+    """The named variables. In a refined store, each point has only its longest runs."""
+    runs = runs[[name for name in names if name in runs]]
+    if grid.added and EVENTS in runs.dims:
+        runs = longest_runs(runs)
+    counts = (runs["status"] == DONE).sum(REPLICATE).values
+    if not counts.any():
+        return labelled(runs, grid, "")
+    about = f"{_span(counts[counts > 0])} runs a point"
+    if EVENTS in runs.data_vars:
+        about += f": its longest, of {_span(runs[EVENTS].values[counts > 0])} events"
+    return labelled(runs, grid, f"{about}.")
+
+
+def labelled(points: xr.Dataset, grid: Grid, about: str) -> xr.Dataset:
+    """With the attributes that figures read: `units` and `added` by coordinate, and `fixed`."""
+    points = points.copy()
+    # Only a word, such as the kind of cancellation, changes the units of another key.
+    models = [grid.build(point)[0] for point in _points_of_each_word(grid)]
+    for key in (key for axis in grid.axes for key in axis.keys):
+        if (name := short_name(key)) in points.coords:
+            found = {
+                m.units(key.removeprefix("model.")) for m in models if key.startswith("model.")
+            }
+            units = ", or ".join(sorted(found - {""}))
+            points[name].attrs = {"units": units} if units else {}
+            if grid.added.get(name):
+                points[name].attrs["added"] = list(grid.added[name])
+
+    def is_notable(key: str) -> bool:
+        value, known = grid.fixed[key], declared_keys(grid.family).get(key)
+        is_amount = key.startswith("model.") and bool(models[0].units(key.removeprefix("model.")))
+        is_usual = known is not None and value == known.default and not isinstance(value, str)
+        return value is not None and (is_amount or key == "run.events" or not is_usual)
+
+    keys = [key for key in {**declared_keys(grid.family), **grid.fixed} if key in grid.fixed]
+    fixed = [f"{short_name(k)}={show_value(grid.fixed[k], 32)}" for k in keys if is_notable(k)]
+    fixed += [f"{n}={show_value(c.item())}" for n, c in points.coords.items() if not c.ndim]
+    model = grid.choices.get("model", grid.family)
+    text = f"{about} Fixed: {', '.join([model, *fixed])}; other keys at their defaults."
+    return points.drop_attrs(deep=False).assign_attrs(fixed=text)
+
+
+def _points_of_each_word(grid: Grid) -> list[int]:
+    points = {0}
+    for dimension, axis in enumerate(grid.axes):
+        words = {tuple(v for v in row if isinstance(v, str)): i for i, row in enumerate(axis.rows)}
+        points |= {row * math.prod(grid.shape[dimension + 1 : -1]) for row in words.values()}
+    return sorted(points)
+
+
+def axis_name(key: str | None) -> str | None:
+    """`model.K` names the axis `K` too."""
+    return short_name(key) if isinstance(key, str) else key
+
+
+def _span(numbers: Ints) -> str:
+    return " to ".join(dict.fromkeys(f"{end:,}" for end in (numbers.min(), numbers.max())))

@@ -1,0 +1,38 @@
+"""What goes into a row of verdicts, from runs that are altered by hand."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import obsim
+from analysis.verdicts.judging import verdicts
+
+BOOK = obsim.OrderBook(K=1, cancellation="constant", limit_rate=0.5)
+
+
+@pytest.fixture(scope="module")
+def run():
+    return obsim.simulate(BOOK, 100_000).assign(status=1).expand_dims("replicate")
+
+
+def judged(runs):
+    found = verdicts(runs, xr.DataArray(np.array(BOOK)))
+    return {name: value.item() for name, value in found.items()}
+
+
+def test_a_failed_run_is_counted_and_left_out(run):
+    failed = (run * np.nan).assign(status=("replicate", [2]))
+    found = judged(xr.concat([run, failed], "replicate"))
+    assert (found["runs"], found["failed_runs"], found["stability"]) == (1, 1, "stable")
+    assert found["sigma2_time"] == run.sigma2_time.item()
+
+
+def test_an_undecided_book_gets_no_variance_and_a_length_to_try(run):
+    near = run.assign(
+        mean_wall_growth=-3.1 * run.mean_wall_growth_se, inner_growth=0 * run.inner_growth
+    )
+    found = judged(near)
+    assert found["stability"] == "undecided" and np.isnan(found["sigma2_time"])
+    assert found["events_needed"] == pytest.approx(100_000 * (4.7 / 3.1) ** 2)
+    lumpy = judged(run.assign(kurtosis_event=0 * run.kurtosis_event + 2))
+    assert "not normal yet" in lumpy["reason"] and lumpy["events_needed"] > 200_000
