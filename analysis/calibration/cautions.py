@@ -59,11 +59,12 @@ def _why_unsettled(model: OrderBook) -> str:
 
 def _frame(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     if (share := frame_share(statistics)) < _ENOUGH:
-        remedy = (
-            "Raise --K, or leave it to be inferred."
-            if "K" in notes["options"]
-            else "The rest are strays, far behind the others. Give a larger --K to include them."
-        )
+        if statistics.sizes["level"] == MAX_K:
+            remedy = "No frame is larger: check the prices, or give a larger --tick."
+        elif "K" in notes["options"]:
+            remedy = "Raise --K, or leave it to be inferred."
+        else:
+            remedy = "The rest are strays, far behind the others. A larger --K includes them."
         yield (
             f"K={statistics.sizes['level']} holds only {share:.1%} of the limit orders, so the "
             f"model lacks the rest of the flow. {remedy}"
@@ -105,10 +106,11 @@ def _empty_book(statistics: xr.Dataset, notes: Notes) -> Iterator[str]:
     K, measured = statistics.sizes["level"], statistics["duration"].to_numpy().sum()
     wider_than = 1 - statistics["spread_law"].to_numpy()[0].cumsum()  # 1 tick, 2 ticks...
     if len(wider_than) > K and wider_than[K - 1] > _NOTABLE:
-        enough = min(MAX_K, np.argmax(wider_than <= _NOTABLE) + 1)
+        enough = np.argmax(wider_than <= _NOTABLE) + 1
+        larger = f"--K {enough}" if enough <= MAX_K else "a larger --tick"
         yield (
             f"the spread is wider than the frame (K={K}) for {wider_than[K - 1]:.1%} of the time, "
-            f"when the model's book would be empty. Give --K {enough} to hold it, or a --window "
+            f"when the model's book would be empty. Give {larger} to hold it, or a --window "
             "without that time."
         )
     unquoted = notes["seconds_one_sided_or_crossed"]

@@ -14,6 +14,7 @@ from analysis.ticks.tables import cells, moments
 from analysis.ticks.tables.headers import SIZE, TIME, named
 from analysis.ticks.tables.table import (
     Layout,
+    NotTickData,
     Rows,
     Table,
     join_rows,
@@ -39,13 +40,17 @@ _UNDATED = moments.MAX_SECONDS * SECOND  # a time below this does not say its da
 
 
 def by_header(layout: Layout) -> Table | None:
-    columns = {}
-    for name, (pattern, _) in _REQUIRED.items():
-        places = named(layout, name) or named(layout, pattern)
-        if not places:
-            return None
-        columns[name] = places
-    if layout.sample[0][columns["action"][0]].isdigit():  # a vendor's code
+    columns = {
+        name: named(layout, name) or named(layout, pattern)
+        for name, (pattern, _) in _REQUIRED.items()
+    }
+    if not columns["action"]:
+        return None
+    first_action = layout.sample[0][columns["action"][0]]
+    missing = [name for name, places in columns.items() if not places]
+    if missing and first_action.upper() in _ACTIONS and not named(layout, "level|last"):
+        raise NotTickData(layout.source, f"a plain order log needs a column named {missing[0]}")
+    if missing or first_action.isdigit():  # a vendor's code
         return None
     for name, places in columns.items():
         if len(places) > 1:

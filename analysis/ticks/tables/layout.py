@@ -40,6 +40,7 @@ def detect_layout(source: SourceFile, head: bytes) -> TextLayout | None:
     if _numbers_columns(rows[first]) and len(data) > 1:
         first, sample = data[1], sample[1:] or sample
     # A damaged first row is data to complain about, not a title to pass over.
+    first = _first_under_header(rows[:first], width)
     while first and _is_damaged_row(rows[first - 1]):
         first -= 1
     # Of the rows above the data, the header has the most names. Others are titles or units.
@@ -61,6 +62,18 @@ def _is_data(row: list[str], delimiter: str) -> bool:
     # An order log has three numbers among any number of words, and may lack one.
     is_wordy = delimiter != " " and len(row) >= 5 and numbers + (row.count("") == 1) >= 3
     return is_wordy or (len(filled) >= 3 and 2 * numbers > len(filled))
+
+
+def _first_under_header(above: list[list[str]], width: int) -> int:
+    """Under a full row of words, any row with two numbers is meant as data."""
+    first = len(above)
+    for index, row in reversed(list(enumerate(above))):
+        numbers = sum(bool(_STARTS_AS_NUMBER.fullmatch(cell)) for cell in row)
+        if not numbers and filled_width(row) >= width:
+            return first
+        if numbers >= 2 and not _numbers_columns(row):
+            first = index
+    return len(above)
 
 
 def _is_damaged_row(row: list[str]) -> bool:

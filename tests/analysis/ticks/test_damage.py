@@ -57,13 +57,14 @@ def originals(tmp_path_factory):
     groups = [[file] for file in sorted(folder.iterdir())]
     groups += [write_two_files(folder, market)]
     groups += [sorted((DELIVERIES / name).iterdir()) for name in FOLDERS]
+    assert all(calibrated(files).model.market_rate for files in groups)
     return [{file.name: file.read_bytes() for file in files} for files in groups]
 
 
 def damaged(content, rng):
     at, lines = rng.randrange(len(content) + 1), content.splitlines(keepends=True) or [b""]
     cells = list(re.finditer(rb'[-\w.:+]+(?=[,\n"}])', content))
-    match rng.randrange(8):
+    match rng.randrange(12):
         case 0:
             return content[:at]
         case 1:
@@ -75,6 +76,8 @@ def damaged(content, rng):
             cell = rng.choice(cells)
             other = rng.choice(CELLS) if rng.random() < 0.7 else rng.choice(cells)[0]
             return content[: cell.start()] + other + content[cell.end() :]
+        case 6 | 7 | 8 | 9 if digit := re.compile(rb"\d").search(content, at):
+            return content[: digit.start()] + b"%d" % rng.randrange(10) + content[digit.end() :]
     return content[:at] + rng.randbytes(1) + content[at + 1 :]
 
 

@@ -106,6 +106,19 @@ def test_a_bad_row_is_named(row, cause):
         calibrated(short_log(row))
 
 
+@pytest.mark.parametrize("row", ["n/a,add,ask,100.02,300", '34200,"a\ndd",ask,100.02,300'])
+def test_a_damaged_first_row_is_no_title(log, tmp_path, row):
+    header, _, rest = log.to_csv(index=False).split("\n", 2)
+    (tmp_path / "log.csv").write_text("\n".join([header, row, rest]))
+    with pytest.raises(InputError, match=r"log\.csv, line 2: "):
+        calibrated(tmp_path / "log.csv")
+
+
+def test_a_missing_column_is_named(log):
+    with pytest.raises(InputError, match="order log needs a column named side"):
+        calibrated(log.drop(columns="side"))
+
+
 def test_the_manuals_lines_keep_the_model():
     file = DELIVERIES / "controls/mbo.csv"
     found, expected = (
