@@ -33,3 +33,4 @@ benchmark: install
 
 validate: install
 	$(BIN)/python -m benchmarks.validation
+	$(BIN)/python -m benchmarks.memory_verdicts

@@ -8,7 +8,7 @@ The tests run a small part of each check. The exit status is 1 if a target is mi
 import itertools
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 
 
 def known_boundaries() -> Iterator[Finding]:
-    found = obsim.boundary(_axis("model.K", CRITICAL_RATES), quiet=True)
+    found = obsim.boundary(axis("model.K", CRITICAL_RATES), quiet=True)
     for K, known in CRITICAL_RATES.items():
         rate, error = (found[name].sel(K=K).item() for name in list(found)[:2])
         off = rate / known - 1
@@ -41,7 +41,7 @@ def known_boundaries() -> Iterator[Finding]:
 
 
 def critical_rates(levels: Sequence[int], market_rates: Sequence[float], events: float) -> Any:
-    axes = _axis("model.K", levels), _axis("model.market_rate", market_rates)
+    axes = axis("model.K", levels), axis("model.market_rate", market_rates)
     return obsim.boundary(*axes, f"run.events={events}", "run.seed=1", quiet=True)
 
 
@@ -51,9 +51,9 @@ def judged(critical: Any, factors: Sequence[float], events: float, store: Path) 
     paired = {"model.K": table.K, "model.market_rate": table.market_rate}
     paired["model.limit_rate"] = table.critical_limit_rate
     obsim.sweep(
-        *itertools.starmap(_axis, paired.items()),
+        *itertools.starmap(axis, paired.items()),
         f"zip=[{','.join(paired)}]",
-        _axis("model.limit_scale", factors),
+        axis("model.limit_scale", factors),
         *("model.cancellation=constant", f"run.events={events}", "run.replicates=4"),
         f"store={store}",
         quiet=True,
@@ -84,10 +84,10 @@ def verdicts_across_the_boundary(folder: Path) -> Iterator[Finding]:
     yield Finding(f"critical rates have errors of at most {worst:.2%}", worst < 0.005)
     long = shares(judged(critical, FACTORS, 1e7, folder / "long.zarr"))
     holds = long["wrong"] == 0 and long["either undecided"] <= 0.05
-    yield Finding(f"4 x 10,000,000 events: {_percentages(long)}", holds)
+    yield Finding(f"4 x 10,000,000 events: {percentages(long)}", holds)
     short = shares(judged(critical, (*FACTORS, 0.97, 1.03), 2e4, folder / "short.zarr"))
     holds = short["wrong"] <= 0.01 and short["stability decided at 0.5 and 2"] > 0.5
-    yield Finding(f"4 x 20,000 events: {_percentages(short)}", holds)
+    yield Finding(f"4 x 20,000 events: {percentages(short)}", holds)
 
 
 def named_examples(folder: Path) -> Iterator[Finding]:
@@ -126,27 +126,31 @@ def interval_coverage() -> Iterator[Finding]:
     with ProcessPoolExecutor(usable_cpus()) as pool:
         for case, covered in enumerate(pool.map(coverage, cases, [2000] * len(cases)), 1):
             holds = all(0.92 <= share <= 0.98 for share in covered.values())
-            yield Finding(f"exact case {case}: {_percentages(covered)}", holds)
+            yield Finding(f"exact case {case}: {percentages(covered)}", holds)
 
 
-def _axis(key: str, values: Any) -> str:
+def axis(key: str, values: Any) -> str:
     return f"{key}=choice({','.join(map(str, values))})"
 
 
-def _percentages(parts: dict[str, float]) -> str:
+def percentages(parts: dict[str, float]) -> str:
     return ", ".join(f"{name} {share:.1%}" for name, share in parts.items())
 
 
-def main() -> int:
+def checks(folder: Path) -> dict[str, Iterator[Finding]]:
+    return {
+        "Critical limit rates": known_boundaries(),
+        "Coverage of sigma2's interval, over 2,000 seeds": interval_coverage(),
+        "Named examples": named_examples(folder),
+        "Verdicts across the boundary": verdicts_across_the_boundary(folder),
+    }
+
+
+def report(checks_in: Callable[[Path], dict[str, Iterator[Finding]]]) -> int:
+    """Print the findings, and return the exit status."""
     missed = 0
     with tempfile.TemporaryDirectory() as folder:
-        checks = {
-            "Critical limit rates": known_boundaries(),
-            "Coverage of sigma2's interval, over 2,000 seeds": interval_coverage(),
-            "Named examples": named_examples(Path(folder)),
-            "Verdicts across the boundary": verdicts_across_the_boundary(Path(folder)),
-        }
-        for title, findings in checks.items():
+        for title, findings in checks_in(Path(folder)).items():
             print(title)
             for finding in findings:
                 print(f"  {'ok    ' if finding.holds else 'MISSED'} {finding.text}", flush=True)
@@ -155,4 +159,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(checks))

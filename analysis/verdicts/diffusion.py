@@ -14,6 +14,7 @@ from analysis.verdicts.stability import UNDECIDED, Verdict
 from obsim_core.statistics.estimates import pooled, show_estimate
 
 YES, NO = "yes", "no"
+FROZEN, SUBDIFFUSIVE, SUPERDIFFUSIVE = "frozen", "subdiffusive", "superdiffusive"
 
 _FEWEST_PER_RUN, _FEWEST_IN_ALL = 48, 200  # increments at the longest lag
 _DOUBLINGS = 4  # over which the exponent is measured
@@ -28,6 +29,7 @@ class Diffusion(NamedTuple):
     exponent: float = math.nan
     excess_kurtosis: float = math.nan
     onset_events: float = math.nan
+    anomaly: str = ""  # what a price that is not diffusive does at long lags
 
 
 def judge_diffusion(runs: Runs, events: float) -> Diffusion:
@@ -43,7 +45,7 @@ def judge_diffusion(runs: Runs, events: float) -> Diffusion:
     )
     if not signature.any() and (runs["sigma2_time"] > 2 * _Z * runs["sigma2_time_se"]).all():
         return Diffusion(
-            Verdict(YES, "every event moves the price alike, so it is a Poisson process")
+            Verdict(YES, "every event moves the price alike, so it only counts the events")
         )
     if not signature[-1 - _DOUBLINGS :].all():
         return Diffusion(Verdict(UNDECIDED, "the price hardly moved", 1000))

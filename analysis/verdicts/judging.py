@@ -7,7 +7,10 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from analysis.verdicts.anomalies import explosive_anomaly, known_anomaly
 from analysis.verdicts.diffusion import NO, YES, Diffusion, judge_diffusion
+from analysis.verdicts.measures import mesoscopic_exponent, second_kurtosis
+from analysis.verdicts.mixing import unmixed
 from analysis.verdicts.runs import Runs, events_per_run, read_runs
 from analysis.verdicts.stability import (
     NOT_RUN,
@@ -15,7 +18,6 @@ from analysis.verdicts.stability import (
     UNDECIDED,
     UNSTABLE,
     Verdict,
-    Walls,
     is_metastable,
     judge_stability,
     read_walls,
@@ -26,6 +28,7 @@ from obsim_core.runs import Run
 from obsim_core.statistics.estimates import pooled
 from obsim_core.theory.condition import paper_condition
 from obsim_core.theory.lyapunov import ergodicity_theorem
+from obsim_core.theory.walls import LEAST_MIXING_TIMES
 from obsim_core.variables import DONE, FAILED, Variable
 
 
@@ -55,9 +58,19 @@ COLUMNS = {
     "excess_kurtosis": _column("", "of the mid-price's increments at the longest lag"),
     "diffusion_lag": _column("s", "lag from which the signature plot stays near sigma2"),
     "failed_runs": _column("", "runs that failed, and are left out", "int64"),
+    "anomaly": _column("", "frozen, subdiffusive or superdiffusive, if diffusive is no", "str"),
+    "spectral_radius": _column("", "of the orders' mean offspring; the flow explodes from 1 on"),
+    "mean_market_rate": _column("1/s", "in theory, over both sides, with offspring"),
+    "mean_limit_rate": _column("1/s", "in theory, over both sides and all levels, with offspring"),
+    "trade_exponent": _column("", "variance grows as this power of the lag from 8 to 128 trades"),
+    "trade_exponent_se": _column("", "standard error of trade_exponent"),
+    "empty_share": _column("", "share of time with an empty frame"),
+    "second_kurtosis": _column("", "excess kurtosis of the mid-price's changes over one second"),
     "events_needed": _column("events", "length of run that should settle the first open verdict"),
 }
 Row: TypeAlias = dict[str, str | float]  # by column
+# sigma2 needs 64 increments at a lag that is several times the memory.
+_MIXING_TIMES_TO_DIFFUSE = 500
 
 
 def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
@@ -87,6 +100,10 @@ def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
 def _judge(model: Model, runs: Runs) -> Row:
     theorem = ergodicity_theorem(model)
     row: Row = {"runs": len(runs["status"]), "theorem_applies": _flag(theorem.applies)}
+    row["spectral_radius"] = model.spectral_radius
+    row["mean_market_rate"], row["mean_limit_rate"] = model.mean_rates
+    if model.explosion:
+        return row | _exploding(model, Verdict(UNSTABLE, model.explosion))
     if condition := paper_condition(model):
         row |= {"paper_condition": _flag(condition.holds), "paper_margin": condition.margin}
     if not row["runs"]:
@@ -98,7 +115,7 @@ def _judge(model: Model, runs: Runs) -> Row:
         return row | {"reason": _sentence(too_short, events)}
 
     volume = read_volume(runs, model.footprint(Run()).sizes["level"])
-    stability, measured = _stability(model, volume, read_walls(model, runs))
+    stability, measured = _stability(model, runs, volume)
     diffusion = _diffusion(model, runs, events, stability)
     row |= measured | {"stability": stability.answer, "diffusive": diffusion.verdict.answer}
     row |= {"scaling_exponent": diffusion.exponent, "excess_kurtosis": diffusion.excess_kurtosis}
@@ -106,6 +123,9 @@ def _judge(model: Model, runs: Runs) -> Row:
         stability if stability.answer == UNDECIDED else diffusion.verdict, events
     )
     row["diffusion_lag"] = diffusion.onset_events / runs["event_rate"].mean()
+    row |= {"anomaly": diffusion.anomaly, "second_kurtosis": second_kurtosis(runs)}
+    row["trade_exponent"], row["trade_exponent_se"] = mesoscopic_exponent(runs)
+    row["empty_share"] = runs["empty_share"].mean() if "empty_share" in runs else math.nan
     if stability.answer == STABLE and diffusion.verdict.answer != NO:
         sigma2 = pooled(runs["sigma2_time"], runs["sigma2_time_se"])
         row["sigma2_time"], row["sigma2_time_se"] = map(float, sigma2)
@@ -122,13 +142,23 @@ def _judge(model: Model, runs: Runs) -> Row:
     return row | {"reason": " ".join(sentences)}
 
 
-def _stability(
-    model: Model, volume: VolumeHistory | None, walls: Walls | None
-) -> tuple[Verdict, Row]:
+def _exploding(model: Model, stability: Verdict) -> Row:
+    """No run could add to this, nor would its averages mean anything."""
+    diffusion = explosive_anomaly(model)
+    reason = " ".join(_sentence(verdict, math.nan) for verdict in (stability, diffusion.verdict))
+    answers = {"stability": stability.answer, "diffusive": diffusion.verdict.answer}
+    return {**answers, "anomaly": diffusion.anomaly, "reason": reason}
+
+
+def _stability(model: Model, runs: Runs, volume: VolumeHistory | None) -> tuple[Verdict, Row]:
     if model.has_fixed_book:
         return Verdict(STABLE, "the book is the same after every order"), {}
     if volume is None:
         return Verdict(UNDECIDED, "the model does not report the volume of its book"), {}
+    walls = read_walls(model, runs)
+    parts = len(model.wall_gaps or ()) if walls else 1  # the gaps share a run's length
+    if too_short := unmixed(model, runs, LEAST_MIXING_TIMES * parts):
+        return too_short, {}
     verdict = judge_stability(model, volume, walls)
     measured: Row = {
         "metastable": _flag(is_metastable(volume, walls)),
@@ -145,17 +175,21 @@ def _stability(
 
 
 def _diffusion(model: Model, runs: Runs, events: float, stable: Verdict) -> Diffusion:
-    if stable.answer == UNSTABLE and model.wall_gaps:
-        return Diffusion(Verdict(NO, "the price ends up frozen between walls"))
-    if model.has_pinned_price:
-        return Diffusion(Verdict(NO, "nothing in this model lets the price wander"))
+    if anomaly := known_anomaly(model, runs, stable.answer):
+        return anomaly
     if stable.answer == UNSTABLE:
         return Diffusion(Verdict(UNDECIDED, "it is unknown whether that freezes the price"))
     diffusion = judge_diffusion(runs, events)
-    if stable.answer == UNDECIDED and diffusion.verdict.answer == YES:
+    if model.depends_on_price:
+        reason = "the rates depend on the price, and runs show only the prices that they reach"
+        waiting = Verdict(UNDECIDED, reason)
+    elif too_short := unmixed(model, runs, _MIXING_TIMES_TO_DIFFUSE):
+        waiting = too_short
+    elif stable.answer == UNDECIDED and diffusion.verdict.answer == YES:
         waiting = Verdict(UNDECIDED, "diffusion can be judged only once stability is")
-        return diffusion._replace(verdict=waiting, onset_events=math.nan)
-    return diffusion
+    else:
+        return diffusion
+    return diffusion._replace(verdict=waiting, onset_events=math.nan)
 
 
 def _sentence(verdict: Verdict, events: float) -> str:

@@ -13,7 +13,8 @@ Runs: TypeAlias = Mapping[str, Floats]  # by variable; each array has a row for 
 _ESTIMATES = ("sigma2_event", "sigma2_time", "signature_event", "slope_event")
 READ_VARIABLES = (
     *("status", "event_count", "event_rate", "burn_in_events", "increment_count"),
-    *("kurtosis_event", "sigma2_event_lag"),
+    *("kurtosis_event", "sigma2_event_lag", "duration", "signature_trade", "signature_trade_se"),
+    *("empty_share", "kurtosis_time", "signature_time", "lag_seconds", "trade_count"),
     *(name + ending for name in _ESTIMATES for ending in ("", "_se")),
     *VOLUME_VARIABLES,
     *WALL_VARIABLES,

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from analysis.verdicts.runs import Runs
+from analysis.verdicts.runs import Runs, events_per_run
 from analysis.verdicts.volume import VolumeHistory
 from obsim_core.models.base import Model
-from obsim_core.models.order_book import Lognormal, OrderBook
+from obsim_core.models.order_book import OrderBook, mean_shares
 from obsim_core.orders import CANCEL
 from obsim_core.statistics.estimates import Estimate, pooled, show_estimate
-from obsim_core.theory.walls import Reading, credited_wall, slower_wall
+from obsim_core.theory.walls import Reading, credited_wall, slower_wall, unseen_growth
 from obsim_core.variables import WALL_VARIABLES
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
@@ -50,6 +50,8 @@ def read_walls(model: Model, runs: Runs) -> Walls | None:
     gaps = np.flatnonzero(~np.isnan(growth[0]))
     if not len(gaps):
         return None
+    if model.memory_names:
+        errors = errors + unseen_growth(model, events_per_run(runs) / len(gaps)) / _Z
     by_gap = {gap + 1: slower_wall(model, growth[:, gap], errors[:, gap]) for gap in gaps.tolist()}
     z_of_any = -special.ndtri(special.ndtr(-_Z) / len(gaps))  # each gap is a chance to be fooled
     growing = [gap for gap, each in by_gap.items() if each.value > z_of_any * each.error]
@@ -79,7 +81,8 @@ def judge_stability(model: Model, volume: VolumeHistory, walls: Walls | None) ->
         # One side can grow for as long as the other takes to run dry.
         return Verdict(UNDECIDED, f"{growing}, but {walls}, so that should end", 100)
     gaps = model.wall_gaps
-    if volume.diverges and (gaps or gaps is None):
+    # One long run of signs can fill a stable book for as long as it lasts.
+    if volume.diverges and (gaps or gaps is None) and not model.has_infinite_variance:
         return Verdict(UNSTABLE, growing)
     if gaps is None:
         reason = "runs cannot rule out walls, and the model does not say where they could form"
@@ -104,8 +107,7 @@ def _mean_lifetime(model: OrderBook | None) -> float:
     """Of a limit order that waits to be cancelled, in seconds; 0 if unknown."""
     if model is None or model.cancellation != "proportional":
         return 0.0
-    size = model.sizes[CANCEL]
-    shares = math.exp(size.v + size.s**2 / 2) if isinstance(size, Lognormal) else size
+    shares = mean_shares(model.sizes[CANCEL])
     pairs = [pair for f in model.flows for pair in zip(f.limit_rates, f.cancel_rates, strict=True)]
     inflow = sum(limit for limit, cancel in pairs if cancel)
     return sum(limit / inflow / cancel for limit, cancel in pairs if limit and cancel) / shares

@@ -4,17 +4,21 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from analysis.verdicts.mixing import unmixed
 from analysis.verdicts.runs import Runs, read_runs
 from analysis.verdicts.stability import read_walls
 from analysis.verdicts.volume import VolumeHistory, read_volume
 from obsim_core.models.base import Model
 from obsim_core.statistics.estimates import Estimate
+from obsim_core.theory.walls import LEAST_MIXING_TIMES
 
 
 def stationarity_cautions(model: Model, dataset: xr.Dataset) -> list[str]:
+    runs = read_runs(dataset)
+    if too_short := unmixed(model, runs, LEAST_MIXING_TIMES):
+        return [f"The averages may be far off: {too_short.reason}. Raise run.events."]
     if model.has_fixed_book:
         return []
-    runs = read_runs(dataset)
     cautions = list(_about_volume(read_volume(runs, dataset.sizes["level"])))
     return cautions + wall_cautions(model, runs)
 

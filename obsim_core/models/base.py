@@ -5,6 +5,7 @@ Code outside this folder never asks which class a model is. Each answer here is 
 """
 
 import importlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, TypeAlias
@@ -47,6 +48,13 @@ class Footprint(NamedTuple):
     sizes: dict[str, int]  # of its own dimensions
     events: int  # all that it simulates, burn-in included
     seconds: float  # a rough guess, used to balance batches
+
+
+class MeanRates(NamedTuple):
+    """Per second, over both sides and all levels: infinite if they explode, NaN if unknown."""
+
+    market: float = math.nan
+    limit: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,3 +142,28 @@ class Model(Parameters):
     def memory_seconds(self) -> float:
         """The longest time over which the flow is known to remember its past."""
         return 0.0
+
+    @property
+    def mixing_seconds(self) -> float:
+        """An average needs many of these: the memory, or the wait for a rare burst of orders."""
+        return self.memory_seconds
+
+    @property
+    def memory_names(self) -> list[str]:
+        """The sections of keys that give this model's flow a memory."""
+        return []
+
+    @property
+    def depends_on_price(self) -> bool:
+        """Whether the rates are known to differ from one price to another."""
+        return False
+
+    @property
+    def spectral_radius(self) -> float:
+        """Of the matrix of mean offspring between the kinds of order; NaN if unknown."""
+        return math.nan
+
+    @property
+    def mean_rates(self) -> MeanRates:
+        """Of market and of limit orders in the long run, offspring included."""
+        return MeanRates()

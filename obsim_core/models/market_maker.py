@@ -113,7 +113,13 @@ class MarketMaker(sections.FlowModel):
 
     @property
     def has_pinned_price(self) -> bool:
-        return self.u == 0
+        if self.u == 0:
+            return True
+        if self.memory.signs or not self.memory.local or self.explosion:
+            return False
+        # Beyond both ends of the local prices, the flow pushes the price back.
+        (buy, sell), (_, ask, bid) = self.market_rates, self.memory.local.knots
+        return buy * ask[0] > sell * bid[0] and buy * ask[-1] < sell * bid[-1]
 
     def units(self, key: str) -> str:
         if key.endswith("market_rate"):

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from obsim_core import values
 from obsim_core.errors import SettingError
-from obsim_core.models.base import Model, Sampler
+from obsim_core.models.base import MeanRates, Model, Sampler
 from obsim_core.orders import LIMIT, MARKET
 from obsim_core.parameters import Parameters, setting
 from obsim_core.variables import PHASES
@@ -255,7 +255,7 @@ class Memory(NamedTuple):
         return _radius(*(self.offspring(source, target) for source in (0, 1) for target in (0, 1)))
 
     def mean_rates(self, bases: ByKind) -> ByKind:
-        """Over both sides, from those without memory; infinite if the flow explodes.
+        """Over both sides, from those without memory; infinite for a kind that explodes.
 
         The local factors are taken as 1, since their mean depends on the price's path.
         """
@@ -271,7 +271,11 @@ class Memory(NamedTuple):
         a, b = (a, b) if market or c else (0, 0)
         c, d = (c, d) if limit or b else (0, 0)
         if _radius(a, b, c, d) >= 1:
-            return math.inf, math.inf
+            # One kind stays finite if the other does not excite it.
+            return (
+                market / (1 - a) if a < 1 and not c else math.inf,
+                limit / (1 - d) if d < 1 and not b else math.inf,
+            )
         determinant = (1 - a) * (1 - d) - b * c
         return ((1 - d) * market + c * limit) / determinant, (
             (1 - a) * limit + b * market
@@ -320,6 +324,36 @@ class FlowModel(Model):
     @property
     def memory_seconds(self) -> float:
         return self.memory.seconds
+
+    @property
+    def mixing_seconds(self) -> float:
+        memory, times = self.memory, [self.memory_seconds]
+        if memory.hawkes and (slack := 1 - memory.spectral_radius) > 0:
+            # Clusters of 1 / slack**2 orders hold most of the variance.
+            times.append(1 / slack**2 / (sum(memory.mean_rates(self.base_rates)) or math.inf))
+        if activity := memory.activity:
+            # A very volatile activity lies near zero, between bursts this far apart.
+            times.append((activity.volatility / activity.reversion) ** 2 / 2 / activity.mean_level)
+        return max(times)
+
+    @property
+    def memory_names(self) -> list[str]:
+        return self.memory.names
+
+    @property
+    def depends_on_price(self) -> bool:
+        return bool(self.memory.local)
+
+    @property
+    def spectral_radius(self) -> float:
+        return self.memory.spectral_radius
+
+    @property
+    def mean_rates(self) -> MeanRates:
+        market, limit = self.memory.mean_rates(self.base_rates)
+        if self.depends_on_price and not self.explosion:
+            return MeanRates(limit=math.nan if self.memory.offspring(MARKET, LIMIT) else limit)
+        return MeanRates(market, limit)
 
     @property
     def explosion(self) -> str | None:

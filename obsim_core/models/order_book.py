@@ -41,6 +41,11 @@ class Lognormal(Parameters):
     s: float = setting(values.number(0, 5))
 
 
+def mean_shares(size: int | Lognormal) -> float:
+    """Of a law of sizes, before any rounding."""
+    return math.exp(size.v + size.s**2 / 2) if isinstance(size, Lognormal) else size
+
+
 @dataclass(frozen=True, kw_only=True)
 class Side(Parameters):
     """Values for one side of the book. What is left as None comes from the model."""

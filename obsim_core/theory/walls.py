@@ -3,21 +3,30 @@
 A book diverges by building two walls: an ask queue and a bid queue at most K ticks apart, so that
 neither can push the other out of the frame. If two bottomless walls both grow at some gap, the
 book is transient. That it is stable otherwise is a conjecture.
+
+The same holds for flow with memory, if each measurement lasts many of its mixing times.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from obsim_core.arrays import Floats
-from obsim_core.models.base import Model
-from obsim_core.models.order_book import OrderBook
+from obsim_core.errors import InputError
+from obsim_core.models.base import Model, Progress
+from obsim_core.models.order_book import OrderBook, mean_shares
+from obsim_core.orders import MARKET
+from obsim_core.runs import Run
 from obsim_core.statistics.estimates import Estimate
+from obsim_core.variables import WINDOWS
+
+LEAST_MIXING_TIMES = 100  # in a measurement that is to be trusted
 
 # Each stage's share of the events, and the least distance of its two runs from the guess.
 _STAGES = ((1 / 128, 0.1), (1 / 32, 0.04), (1 / 8, 0.015), (3 / 4, 0.005))
 _BISECTIONS, _MAX_DOUBLINGS, _MAX_MOVES = 6, 40, 8
 _FEWEST_EVENTS, _MAX_REACH = 2000, 0.3
+_LONGEST_PARTS = 8  # the memory may lengthen a short run to one such part of a search
 
 _Rates: TypeAlias = Sequence[float] | Floats
 
@@ -25,7 +34,7 @@ _Rates: TypeAlias = Sequence[float] | Floats
 class Root(NamedTuple):
     value: float
     error: float
-    doubt: float  # how far the credit of `credited_wall` moved it, in every search alike
+    doubt: float  # from `credited_wall` and `unseen_growth`, in every search alike
 
 
 class Reading(NamedTuple):
@@ -34,6 +43,14 @@ class Reading(NamedTuple):
     growth: _Rates  # of the ask wall, of the bid wall and of their mean
     errors: _Rates
     inner_growth: _Rates  # of the queues between the walls, by side
+
+
+class WallSimulator(Protocol):
+    """What the simulator of a model with `wall_gaps` can do besides a run."""
+
+    def wall_growth(
+        self, gap: int, run: Run, replicate: int, progress: Progress | None
+    ) -> Reading: ...
 
 
 Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
@@ -61,12 +78,33 @@ def credited_wall(model: Model, reading: Reading) -> Estimate[float]:
     return slower_wall(model, growth, reading.errors)
 
 
+def unseen_growth(model: Model, events: float) -> float:
+    """How far a measurement of so many events may be off, beyond its error, in shares per second.
+
+    Its windows cannot average over runs of one sign that outlast them. Such runs hold a known
+    share of the market orders, and each can spare a wall all of them, or double them.
+    """
+    book = model.book
+    if book is None or not book.memory.signs:
+        return 0.0
+    from scipy import special  # slow to import
+
+    rate, power = book.mean_rates.market, 1 + book.memory.signs.exponent
+    orders = events / WINDOWS * rate / book.rough_event_rate
+    share = special.zeta(power, orders + 1) / special.zeta(power)
+    return float(share * rate / 2 * mean_shares(book.sizes[MARKET]))
+
+
 def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
     """The factor on all limit rates at which walls begin to grow, from about `events` events.
 
     Short runs bisect it. Ever longer pairs of runs, ever closer on both sides, then refine it.
     """
-    search = _Search(model, measure)
+    if model.explosion:
+        return Root(0.0, 0.0, 0.0)  # the spectral radius does not depend on the limit rates
+    if not model.wall_gaps:
+        return Root(math.inf, 0.0, 0.0)
+    search = _Search(model, measure, events)
     estimate = Root(search.bisect(events // 200), 0.0, 0.0)
     for stage, (share, least_reach) in enumerate(_STAGES, 1):
         if not 0 < estimate.value < math.inf:
@@ -82,12 +120,12 @@ def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
 class _Growth(NamedTuple):
     value: float  # with the credit
     error: float
-    credit: float
+    doubt: float
 
 
 class _Search:
-    def __init__(self, model: OrderBook, measure: Measure) -> None:
-        self._model, self._measure = model, measure
+    def __init__(self, model: OrderBook, measure: Measure, events: int) -> None:
+        self._model, self._measure, self._events = model, measure, events
         self.gaps = list(model.wall_gaps or ())
 
     def bisect(self, events: int) -> float:
@@ -124,13 +162,24 @@ class _Search:
 
     def _growths(self, factor: float, events: int) -> dict[int, _Growth]:
         model = self._model.replace(limit_scale=self._model.limit_scale * factor)
-        growths = {}
+        events = max(events // len(self.gaps), _FEWEST_EVENTS, self._least_events(model))
+        growths, unseen = {}, unseen_growth(model, events)
         for gap in self.gaps:
-            reading = self._measure(model, gap, max(events // len(self.gaps), _FEWEST_EVENTS))
+            reading = self._measure(model, gap, events)
             wall = credited_wall(model, reading)
             plain = slower_wall(model, reading.growth, reading.errors)
-            growths[gap] = _Growth(wall.value, wall.error, wall.value - plain.value)
+            growths[gap] = _Growth(wall.value, wall.error, wall.value - plain.value + unseen)
         return growths
+
+    def _least_events(self, model: OrderBook) -> int:
+        """A shorter run would show the flow before its memory has built up."""
+        least = LEAST_MIXING_TIMES * model.mixing_seconds * model.rough_event_rate
+        if (needed := _LONGEST_PARTS * least * len(self.gaps)) > self._events:
+            raise InputError(
+                f"the flow takes {model.mixing_seconds:.3g} s to mix. To measure walls at "
+                f"model.limit_scale={model.limit_scale:.3g}, run.events must exceed {needed:.1e}."
+            )
+        return math.ceil(least)
 
     def _keep_contenders(self, at_low: dict[int, _Growth], at_high: dict[int, _Growth]) -> None:
         """Best first."""
@@ -145,5 +194,5 @@ def _zero_between(low: float, high: float, below: _Growth, above: _Growth) -> Ro
     slope = (above.value - below.value) / (high - low)
     share = -below.value / (above.value - below.value)
     error = math.hypot((1 - share) * below.error, share * above.error)
-    credit = (1 - share) * below.credit + share * above.credit
-    return Root(low + share * (high - low), error / slope, credit / slope)
+    doubt = (1 - share) * below.doubt + share * above.doubt
+    return Root(low + share * (high - low), error / slope, doubt / slope)

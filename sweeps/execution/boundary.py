@@ -4,6 +4,7 @@ import dataclasses
 import statistics
 import warnings
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ from obsim_core.orders import SIDE_NAMES
 from obsim_core.runs import Run
 from obsim_core.statistics.estimates import pooled
 from obsim_core.theory.condition import paper_condition
-from obsim_core.theory.walls import Reading, Root, critical_factor
+from obsim_core.theory.walls import Reading, Root, WallSimulator, critical_factor
 from sweeps.config.request import Request
 from sweeps.engines import Crash
 from sweeps.execution.progress import Meter
@@ -35,11 +36,10 @@ class _Search:
     replicate: int
 
     def __call__(self, progress: Progress) -> Root | Crash:
-        from obsim_core.simulators.order_book import simulator
-
         def measure(model: OrderBook, gap: int, events: int) -> Reading:
             run = self.run.replace(events=events).for_walls()
-            return simulator(model).wall_growth(gap, run, self.replicate, progress)
+            simulator = cast(WallSimulator, model.simulator())
+            return simulator.wall_growth(gap, run, self.replicate, progress)
 
         try:
             return critical_factor(self.model, self.run.events, measure)
@@ -57,8 +57,13 @@ def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
     )
     found = np.full((grid.runs, len(Root._fields)), np.nan)
     choice = request.engine.settle(_SECONDS_PER_EVENT * events.sum(), grid.runs)
+
+    def load_samplers() -> None:
+        for sampler in {model.sampler for model, _ in points}:
+            sampler.load()
+
     with (
-        choice.engine(warm_up=points[0][0].sampler.load) as engine,
+        choice.engine(warm_up=load_samplers) as engine,
         Meter(events, engine.description, quiet, "searches") as meter,
     ):
         for search, result in engine.results(lambda: next(searches, None), meter.running):
@@ -88,13 +93,18 @@ def _without_limit_axis(grid: Grid) -> Grid:
 def _checked_point(grid: Grid, point: int) -> tuple[OrderBook, Run]:
     model, run = grid.build(point)
     book = model.book
-    if book is None or model.theory_obstacle:
+    if book is None:
         raise InputError(f"the boundary cannot be searched for: {model.theory_obstacle}.")
     if book.cancellation != "constant":
         remedy = "only constant cancellation has a boundary; leave this key out."
         raise SettingError("model.cancellation", book.cancellation, remedy)
     if not _mean_limit_rate(book):
         raise SettingError("model.limit_rate", 0, "give the profile whose scale is to be found.")
+    if book.wall_gaps is None:
+        raise InputError(
+            "the boundary cannot be searched for: walls are not measured with "
+            f"model.{' and model.'.join(book.memory_names)}."
+        )
     return book, run
 
 
