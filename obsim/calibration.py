@@ -60,18 +60,37 @@ def calibrate(
 ) -> Calibration:
     """Estimate a model per instrument from tick data, and hold it against that data.
 
-    `files` are LOBSTER, Databento or tick and trade files, plain order logs, or folders or archives
-    of them. A DataFrame may stand for a file: a plain order log has the columns time, action, side,
-    price and size. Models calibrated earlier may be among them, and join the cross-section. `out`
-    is a `.yaml` file for one instrument or a folder for any number; without it nothing is written.
+    Parameters
+    ----------
+    files : LOBSTER, Databento or tick and trade files, plain order logs, or folders or archives of
+        them. A DataFrame may stand for a file. Models calibrated earlier join the cross-section.
+    out : a `.yaml` file for one instrument, or a folder for any number. By default, none.
+    K, tick, reservoir : inferred unless given. The tick is in units of the currency.
+    window : the part of each day to measure, as in "09:30-14:00".
+    timezone : the zone of the days and the window, for Databento (UTC otherwise) and order logs.
+    instrument : the symbols or ids to calibrate.
+    lot : the size that counts as one share in an order log.
+    unequal_sides : whether each side gets its own rates.
+    each_fill : whether every fill counts as a market order.
+    match_window : the most seconds between a trade and its change of the book, in tick files.
+    distance : depth is compared within this many ticks of the opposite quote.
+    events, seed : of the model's comparison run; 0 events for none.
+    overwrite : whether files that exist are replaced.
 
-    `K`, `tick` (in units of the currency) and `reservoir` are inferred unless given. `window` is
-    the part of each day to measure, as in "09:30-14:00", and `timezone` its zone for Databento
-    (UTC otherwise) and order logs. `instrument` chooses symbols or ids. `lot` is the size that
-    counts as one share in an order log. `unequal_sides` gives each side its own rates, and
-    `each_fill` counts every fill as a market order. `match_window` is the most seconds between a
-    trade and its change of the book. Depth is compared within `distance` ticks of the opposite
-    quote, in a run of `events` events (0 for none) from `seed`.
+    Returns
+    -------
+    A `Calibration`.
+
+    Examples
+    --------
+    >>> import obsim, pandas as pd
+    >>> rows = [(0, "add", "ask", 10.01, 50), (0, "add", "bid", 10.00, 50)]
+    >>> for second in range(1, 101):
+    ...     rows += [(second, action, "ask", 10.01, 5) for action in ("trade", "cancel")]
+    ...     rows += [(second, "add", "ask", 10.01, 10)]
+    >>> log = pd.DataFrame(rows, columns=["time", "action", "side", "price", "size"])
+    >>> obsim.calibrate(log, events=0).model.market_rate  # per side and second
+    0.5
     """
     options = Options.from_settings(
         {

@@ -81,8 +81,18 @@ def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
 def load_calibrations(paths: Paths) -> dict[str, xr.Dataset]:
     """The statistics kept beside calibrated models, by instrument.
 
-    Give a model file, a folder of them, or a list of either. Where two have one instrument, each
-    goes by the name of its file.
+    Parameters
+    ----------
+    paths : a model file, a folder of them, or a list of either.
+
+    Returns
+    -------
+    A Dataset for each instrument. Where two have one instrument, each goes by its file's name.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.load_calibrations("models")["AMZN"].mean_spread.sel(source="data")  # doctest: +SKIP
     """
     found: dict[Path, tuple[Path, xr.Dataset]] = {}
     for path in as_paths(paths):

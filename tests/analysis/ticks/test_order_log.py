@@ -76,6 +76,17 @@ def test_hidden_trades_and_unknown_orders_are_left_out():
     assert depth == pytest.approx(0.3 * 10 + 0.7 * 6)
 
 
+def test_an_iceberg_trades_on_after_its_queue_is_gone():
+    found = calibrated(short_log((10, "trade", "ask", 1.01, 10), (10, "trade", "ask", 1.01, 5)))
+    assert found.model.market_size.v == pytest.approx(2.7080502)  # log 15
+
+
+def test_fractions_leave_no_share_behind():
+    inside = [(10, "add", "ask", 1.005, 0.1), (10, "add", "ask", 1.005, 0.2)]
+    found = calibrated(short_log(*inside, (20, "cancel", "ask", 1.005, 0.3)), lot=1)
+    assert found.data.mean_spread == pytest.approx(0.1 * 1 + 0.9 * 2)
+
+
 def test_a_day_without_an_opening_book_takes_over_the_last():
     next_day = [(86_400, "cancel", "ask", 1.01, 4), (86_500, "add", "bid", 1.0, 1)]
     log = short_log(*next_day).sort_values("time", kind="stable")
