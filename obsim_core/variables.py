@@ -122,5 +122,6 @@ TRACE_VARIABLES = {
     "ask": Variable(("event",), "ticks", "best ask after the event", "int64"),
     "bid": Variable(("event",), "ticks", "best bid after the event; it starts at 0", "int64"),
     "start_depth": Variable(("side", "level"), "shares", "queues when the burn-in ended"),
+    "entry_seed": Variable((), "", "gives the queues that entered the frame, if random", "int64"),
     "start_spread": Variable((), "ticks", "spread when the burn-in ended", "int64"),
 }

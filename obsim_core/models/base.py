@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from obsim_core.models.order_book import OrderBook
 
 Results: TypeAlias = dict[str, "ArrayLike"]  # by the name of a variable
+FarQueues: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]  # by side
 Progress: TypeAlias = Callable[[int], None]
 
 
@@ -96,6 +97,11 @@ class Model(Parameters):
     @property
     def book(self) -> "OrderBook | None":
         """The paper's rates by level and sizes of orders, if those describe this model."""
+        return None
+
+    @property
+    def beyond_frame(self) -> FarQueues | None:
+        """The equally likely queues of a price that enters the frame, if the model has a frame."""
         return None
 
     @property

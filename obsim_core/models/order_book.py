@@ -13,7 +13,7 @@ from typing import ClassVar, Literal, NamedTuple, TypeVar
 from obsim_core import values
 from obsim_core.errors import SettingError
 from obsim_core.models import memory as sections
-from obsim_core.models.base import Footprint, Sampler
+from obsim_core.models.base import FarQueues, Footprint, Sampler
 from obsim_core.orders import LIMIT, MARKET, MAX_K
 from obsim_core.parameters import Parameters, section, setting
 from obsim_core.runs import Run
@@ -179,6 +179,11 @@ class OrderBook(sections.FlowModel):
     @property
     def book(self) -> "OrderBook":
         return self
+
+    @property
+    def beyond_frame(self) -> FarQueues:
+        ask, bid = self.flows
+        return (ask.reservoir,), (bid.reservoir,)
 
     @property
     def theory_obstacle(self) -> str | None:

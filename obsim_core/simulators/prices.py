@@ -161,4 +161,5 @@ def trace_results(recorder: Recorder) -> Results:
         "ask": bids + rows["spread"],
         "bid": bids,
         "start_spread": log["start_spread"],
+        "entry_seed": 0,
     }

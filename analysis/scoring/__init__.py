@@ -1,0 +1,1 @@
+"""A model against tick data, with the same estimators for both."""

@@ -1,0 +1,187 @@
+"""Parameters of the reactive book, whose rates depend on its state and on its past.
+
+It keeps the paper's frame. Each side has six flows, and each queue's rate in a flow is
+
+    rate[place, queue size] * by spread * by last trade * by imbalance * (1 + excitation(t))
+
+`docs/reactive.md` defines every table. A value falls in the bin of the last edge that it reaches,
+or in bin 0 if it reaches none.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from obsim_core import values
+from obsim_core.errors import SettingError
+from obsim_core.models import memory as sections
+from obsim_core.models.base import FarQueues, Footprint, Model, Sampler
+from obsim_core.parameters import section, setting
+from obsim_core.runs import Run
+from obsim_core.tables import Rows, rows_of, table
+from obsim_core.variables import PHASES, PRICE_VARIABLES, VOLUME_VARIABLES, WINDOWS
+
+FLOW_NAMES = ("market", "inside", "join", "behind", "cancel_best", "cancel_behind")
+MARKET_FLOW, INSIDE, JOIN, BEHIND, CANCEL_BEST, CANCEL_BEHIND = range(6)
+# The orders that excite. A market order or cancellation "clears" if it empties the best queue.
+SOURCE_NAMES = ("market", "inside", "join", "cancel_best", "market_clears", "cancel_clears")
+FACTOR_NAMES = ("spread", "away", "imbalance")
+SCALES = ("memory_scale", "market_scale", "limit_scale", "inside_scale", "cancel_scale")
+MAX_EDGES, MAX_SIZES, MAX_FAR_QUEUES, MAX_LEVELS = 16, 128, 1024, 2000
+
+_scale = values.number(0, 1e6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReactiveBook(Model):
+    """A book fitted to tick data by `obsim.calibrate(..., model="reactive")`.
+
+    Each scale is 1 as fitted. `limit_scale` acts on limit orders at and behind the best quote, and
+    `inside_scale` on those inside the spread.
+    """
+
+    family: ClassVar[str] = "reactive"
+    samplers = (Sampler("obsim_core.simulators.reactive", sections.STREAM_VERSION),)
+    variables = PRICE_VARIABLES | VOLUME_VARIABLES
+
+    K: int = setting(values.whole(2, MAX_LEVELS))
+    memory_scale: float = setting(_scale, 1.0)
+    market_scale: float = setting(_scale, 1.0)
+    limit_scale: float = setting(_scale, 1.0)
+    inside_scale: float = setting(_scale, 1.0)
+    cancel_scale: float = setting(_scale, 1.0)
+    trader: sections.Trader | None = section(sections.Trader)
+    typical_wait: float = setting(values.number(1e-12, 1e12))
+    decays: str = setting(table)
+    queue_edges: str = setting(table)
+    offset_edges: str = setting(table)
+    spread_edges: str = setting(table)
+    away_edges: str = setting(table)
+    imbalance_edges: str = setting(table)
+    market_rates: str = setting(table)
+    inside_rates: str = setting(table)
+    join_rates: str = setting(table)
+    behind_rates: str = setting(table)
+    cancel_best_rates: str = setting(table)
+    cancel_behind_rates: str = setting(table)
+    spread_factors: str = setting(table)
+    away_factors: str = setting(table)
+    imbalance_factors: str = setting(table)
+    excitation: str = setting(table)
+    sizes: str = setting(table)
+    far_queues: str = setting(table)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        queues, offsets = self._check_edges("queue", 1), self._check_edges("offset", 2)
+        if self.rows("queue_edges")[0][0] != 1:
+            raise self._wrong("queue_edges", "start at 1, so that bin 0 is the empty queue")
+        decays = len(self._check_row("decays", sections.MAX_DECAYS, values.MIN_RATE))
+        shapes = {
+            "market_rates": (1, queues - 1),
+            "inside_rates": (1, offsets),
+            "join_rates": (1, queues - 1),
+            "behind_rates": (offsets, queues),
+            "cancel_best_rates": (1, queues - 1),
+            "cancel_behind_rates": (offsets, queues - 1),
+            "excitation": (len(FLOW_NAMES) * 2 * len(SOURCE_NAMES), decays),
+        }
+        for name in FACTOR_NAMES:
+            shapes[f"{name}_factors"] = len(FLOW_NAMES), self._check_edges(name, -math.inf)
+        for key, shape in shapes.items():
+            if not _is_grid(getattr(self, key), *shape):
+                raise self._wrong(key, "have {} rows of {} numbers from 0 to 1e12".format(*shape))
+        if not _are_laws(self.sizes, len(FLOW_NAMES) * queues):
+            laws = f"{len(FLOW_NAMES) * queues} rows of up to {MAX_SIZES} pairs of positive numbers"
+            raise self._wrong("sizes", f"have {laws}: a size, and its weight")
+        far = self._check_row("far_queues", MAX_FAR_QUEUES, 0)
+        if not any(far) or any(queue % 1 for queue in far):
+            raise self._wrong("far_queues", "have whole numbers of shares, not all zero")
+
+    def rows(self, key: str) -> Rows:
+        return rows_of(getattr(self, key))
+
+    @property
+    def flow_scales(self) -> tuple[float, ...]:
+        limit, cancel = self.limit_scale, self.cancel_scale
+        return self.market_scale, self.inside_scale, limit, limit, cancel, cancel
+
+    @property
+    def memory(self) -> sections.Memory:
+        return sections.Memory.of(self)
+
+    @property
+    def beyond_frame(self) -> FarQueues:
+        queues = tuple(map(int, self.rows("far_queues")[0]))
+        return queues, queues
+
+    @property
+    def theory_obstacle(self) -> str:
+        return "the rates of a reactive book depend on its state and on its past"
+
+    @property
+    def wall_gaps(self) -> range | None:
+        """No queue outgrows cancellations that take a part of it."""
+        longest = [
+            row[-1] for flow in ("best", "behind") for row in self.rows(f"cancel_{flow}_rates")
+        ]
+        return range(0) if self.cancel_scale * min(longest) > 0 else None
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    @property
+    def memory_seconds(self) -> float:
+        own = 1 / min(self.rows("decays")[0]) if self.memory_scale else 0.0
+        return max(own, self.memory.seconds)
+
+    def units(self, key: str) -> str:
+        return (sections.UNITS | {"K": "ticks", "typical_wait": "s"}).get(key, "")
+
+    def footprint(self, run: Run) -> Footprint:
+        events = run.events + run.burn_in_for(self.K)
+        sizes = {"side": 2, "kind": 3, "level": self.K, "spread": self.K + 1, "lag": run.lags}
+        sizes |= {"window": WINDOWS, "phase": PHASES if self.memory.trader else 1}
+        return Footprint(sizes, events, 2e-3 + (1e-7 + 5e-10 * self.K) * events)
+
+    def identity(self) -> list[object]:
+        own = [value for key, value in self.to_settings().items() if "." not in key]
+        return [self.family, *own, *self.memory.identity()]
+
+    def _check_row(self, key: str, most: int, least: float) -> Sequence[float]:
+        first, *others = self.rows(key)
+        if others or len(first) > most or min(first) < least or max(first) > values.MAX_SHARES:
+            lowest = f", from {least:g}" if math.isfinite(least) else ""
+            raise self._wrong(key, f"be one row of at most {most} numbers{lowest}, up to 1e12")
+        return first
+
+    def _check_edges(self, name: str, least: float) -> int:
+        """Return the number of bins."""
+        edges = self._check_row(f"{name}_edges", MAX_EDGES, least)
+        if any(low >= high for low, high in itertools.pairwise(edges)):
+            raise self._wrong(f"{name}_edges", "rise")
+        return len(edges) + 1
+
+    def _wrong(self, key: str, rule: str) -> SettingError:
+        return SettingError(key, getattr(self, key).partition("\n")[0], f"this table must {rule}.")
+
+
+@functools.lru_cache(maxsize=256)
+def _is_grid(text: str, rows: int, columns: int) -> bool:
+    found = rows_of(text)
+    return len(found) == rows and all(
+        len(row) == columns and min(row) >= 0 and max(row) <= 1e12 for row in found
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _are_laws(text: str, rows: int) -> bool:
+    found = rows_of(text)
+    return len(found) == rows and all(
+        len(row) % 2 == 0 and len(row) <= 2 * MAX_SIZES and min(row) > 0 and max(row) <= 1e12
+        for row in found
+    )

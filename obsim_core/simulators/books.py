@@ -1,0 +1,105 @@
+"""The book around each event, rebuilt from a run's trace."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from obsim_core.arrays import Ints
+from obsim_core.errors import InputError
+from obsim_core.kernel.compile import inline, jit
+from obsim_core.kernel.entries import edge_queue, entering_queue
+from obsim_core.models.base import Model
+from obsim_core.orders import ASK, LIMIT
+from obsim_core.statistics.paths import trace_quotes
+
+
+class Books(NamedTuple):
+    """By moment, side and rank from the best quote. Moment `i` follows the first `i` events.
+
+    Only occupied prices within the frame count, and the quotes at its edge if it is empty. Ranks
+    past those have no shares, and the price 0.
+    """
+
+    prices: Ints  # in ticks; the bid starts at 0
+    shares: Ints
+
+
+def rebuild_books(model: Model, trace: xr.Dataset, levels: int) -> Books:
+    quotes = np.column_stack(trace_quotes(trace))
+    prices, shares = np.zeros((2, len(quotes), 2, levels), np.int64)
+    start = trace["start_depth"].to_numpy().astype(np.int64)
+    if model.has_fixed_book:
+        shown = min(levels, start.shape[1])
+        prices[..., :shown] = quotes[..., None] + np.outer([1, -1], np.arange(shown))
+        shares[..., :shown] = start[:, :shown]
+        return Books(prices, shares)
+    if (far := model.beyond_frame) is None:
+        raise InputError(f"a model of the family {model.family} does not say what its book holds.")
+    columns = ("event_kind", "event_side", "event_level", "executed")
+    events = np.column_stack([trace[name].to_numpy().astype(np.int64) for name in columns])
+    edges = np.array([edge_queue(side) for side in far])
+    _replay(start, events, quotes, np.array(far), edges, int(trace["entry_seed"]), prices, shares)
+    return Books(prices, shares)
+
+
+@jit
+def _replay(
+    start: Ints,
+    events: Ints,
+    quotes: Ints,
+    far: Ints,
+    edges: Ints,
+    counter: int,
+    prices: Ints,
+    shares: Ints,
+) -> None:
+    """Each side is a ring indexed by price, counted away from the other side."""
+    K = start.shape[1]
+    wrap = 1
+    while wrap < 2 * K + 2:
+        wrap = 2 * wrap + 1
+    rings = np.zeros((2, wrap + 1), np.int64)
+    for side in range(2):
+        for level in range(K):
+            rings[side, _outwards(quotes, 0, side, 1 - side) + 1 + level & wrap] = start[
+                side, level
+            ]
+    for moment in range(len(quotes)):
+        spread = quotes[moment, 0] - quotes[moment, 1]
+        if moment:
+            kind, side = events[moment - 1, 0], events[moment - 1, 1]
+            place = _outwards(quotes, moment - 1, side, 1 - side) + events[moment - 1, 2]
+            left = events[moment - 1, 3]
+            if kind == LIMIT:
+                rings[side, place & wrap] += left
+            while kind != LIMIT and left:
+                taken = min(left, rings[side, place & wrap])
+                rings[side, place & wrap] -= taken
+                left, place = left - taken, place + 1
+            other, before = 1 - side, quotes[moment - 1, 0] - quotes[moment - 1, 1]
+            last = _outwards(quotes, moment - 1, other, side) + K
+            for gone in range(spread - before):
+                rings[other, last - gone & wrap] = 0
+            for entered in range(before - spread):
+                queue = entering_queue(far[other], far.shape[1], counter + entered)
+                is_quote = entered == 0 and before > K
+                rings[other, last + 1 + entered & wrap] = edges[other] if is_quote else queue
+            counter += max(before - spread, 0)
+        for side in range(2):
+            best, rank = _outwards(quotes, moment, side, side), 0
+            if spread > K:
+                prices[moment, side, 0], shares[moment, side, 0] = quotes[moment, side], edges[side]
+            for place in range(best, best + K + 1 - spread):
+                if rank == prices.shape[2]:
+                    break
+                queue = rings[side, place & wrap]
+                if queue:
+                    prices[moment, side, rank] = place if side == ASK else -place
+                    shares[moment, side, rank], rank = queue, rank + 1
+
+
+@inline
+def _outwards(quotes: Ints, moment: int, side: int, quoted_side: int) -> int:
+    """A side's best quote, on the scale of prices of `side`."""
+    return int(quotes[moment, quoted_side] * (1 - 2 * side))
