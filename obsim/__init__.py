@@ -5,13 +5,11 @@ run = obsim.simulate(obsim.load_model("schn"), events=10_000_000)
 run.mean_depth.mean("side").plot()
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
 from obsim._shadowing import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 
+TYPE_CHECKING = False  # the command cannot yet catch Ctrl-C, so this file imports next to nothing
 if TYPE_CHECKING:
     from analysis.calibration import load_calibrations as load_calibrations
     from obsim.boundaries import boundary as boundary
@@ -74,7 +72,9 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    import importlib
+
     if name not in _HOMES:
         raise AttributeError(f"module 'obsim' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)

@@ -1,19 +1,13 @@
 """The `obsim` command. A subcommand's module is imported only when it is called."""
 
-import argparse
-import atexit
-import gc
-import importlib
-import io
+# Ctrl-C gives a traceback until `main` has begun, so all but the lightest imports wait for that.
 import os
-import signal
 import sys
-import warnings
-from collections.abc import Sequence
-from typing import Any
 
-import obsim
-from obsim_core.errors import InputError
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import argparse
+    from collections.abc import Sequence
 
 COMMANDS = {
     "sweep": "run or continue a sweep",
@@ -31,20 +25,33 @@ _EXIT_FAILED, _EXIT_BAD_INPUT, _EXIT_INTERRUPTED = 1, 2, 130
 
 
 def console_script() -> int:
-    # Collecting garbage during the imports and at exit would be a fifth of a short command's time.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a letter of a user's name
-        sys.stdout.reconfigure(errors="backslashreplace")
-    return main()
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    for stop in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs deaf to SIGINT
-        signal.signal(stop, signal.default_int_handler)
-    warnings.showwarning = _show_warning
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        import atexit
+        import gc
+        import signal
+
+        if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+            # A locale such as C says nothing of the text in names, files and reports.
+            arguments = [sys.executable, *sys.orig_argv[1:]]
+            os.execve(sys.executable, arguments, os.environ | {"PYTHONUTF8": "1"})
+        # Collecting garbage during the imports and at exit would be a fifth of a short command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        status = main()
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over
+        return status
+    except KeyboardInterrupt:
+        return _EXIT_INTERRUPTED
+
+
+def main(argv: "Sequence[str] | None" = None) -> int:
+    from obsim._console import Interrupts, prepare_streams
+    from obsim_core.errors import InputError
+
+    prepare_streams()
+    try:
+        with Interrupts():
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"obsim: error: {error}", file=sys.stderr)
         return _EXIT_BAD_INPUT
@@ -60,6 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: list[str]) -> int:
+    import argparse
+    import importlib
+
     name = _top_parser().parse_args(argv[:1]).command
     command = importlib.import_module(f"obsim.commands.{name}")
     parser = argparse.ArgumentParser(
@@ -72,7 +82,11 @@ def _dispatch(argv: list[str]) -> int:
     return int(command.run(parser.parse_intermixed_args(argv[1:])))
 
 
-def _top_parser() -> argparse.ArgumentParser:
+def _top_parser() -> "argparse.ArgumentParser":
+    import argparse
+
+    import obsim
+
     parser = argparse.ArgumentParser(
         prog="obsim",
         description="Parameter sweeps for the order book model of Abergel and Jedidi.",
@@ -83,7 +97,3 @@ def _top_parser() -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
     return parser
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"obsim: warning: {message}", file=sys.stderr)

@@ -11,10 +11,10 @@ from obsim.views import axis_name, view
 from obsim_core.folders import PathLike, local_path
 from obsim_core.variables import NOT_RUN
 from sweeps.grid.points import REPLICATE
-from sweeps.store.reading import Store, read_store
+from sweeps.store.reading import Store, StoreLike, read_store
 
 
-def verdicts(store: PathLike) -> xr.Dataset:
+def verdicts(store: StoreLike) -> xr.Dataset:
     """Stability and diffusion at each grid point: the columns of `verdicts.csv`.
 
     In a store that `refine` has worked on, each point is judged from its longest runs, whose
@@ -24,7 +24,7 @@ def verdicts(store: PathLike) -> xr.Dataset:
 
 
 def draw_maps(
-    store: PathLike, out: PathLike, *, x: str | None = None, y: str | None = None
+    store: StoreLike, out: PathLike, *, x: str | None = None, y: str | None = None
 ) -> xr.Dataset:
     """Write `verdicts.csv`, the maps and `index.html` into a folder, and return the verdicts.
 

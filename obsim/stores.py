@@ -3,12 +3,11 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from analysis.output.tables import check_target, write_dataset
-from obsim_core.errors import SettingError, suggest
+from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.folders import PathLike, local_path
 from obsim_core.simulators.datasets import run_dataset
 from obsim_core.statistics.estimates import pooled
@@ -17,7 +16,7 @@ from sweeps.config.request import load_request
 from sweeps.execution.running import run_sweep
 from sweeps.grid.points import REPLICATE
 from sweeps.store.merging import merge_stores
-from sweeps.store.reading import Store, read_store
+from sweeps.store.reading import Store, StoreLike, is_dataset, read_store, store_path
 from sweeps.store.replaying import stored_run
 
 
@@ -40,12 +39,12 @@ def sweep(
     return store.lasting_dataset()
 
 
-def open_store(store: PathLike) -> xr.Dataset:
+def open_store(store: StoreLike) -> xr.Dataset:
     """As `xarray.open_zarr`, after checking that the store is whole and of a known format."""
     return read_store(store, Store.lasting_dataset)
 
 
-def status(store: PathLike) -> xr.Dataset:
+def status(store: StoreLike) -> xr.Dataset:
     """For each grid point: the runs `done`, `missing` and `failed`, and means over those done.
 
     Each mean comes with a standard error, in a variable that ends in `_se`.
@@ -66,7 +65,7 @@ def status(store: PathLike) -> xr.Dataset:
 
 
 def export(
-    store: PathLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
+    store: StoreLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
 ) -> Path:
     """Write a store as `.nc` (all of it), or as `.csv` or `.parquet` (a row for each run).
 
@@ -78,30 +77,40 @@ def export(
 
     def write(opened: Store) -> None:
         runs, dims = opened.dataset(), opened.grid.dims
+        names = [
+            *opened.layout.variables,
+            *(name for name in opened.additions if name in runs.data_vars),
+        ]
         if variable is not None:
-            if variable not in opened.arrays:
-                hint = suggest(variable, opened.arrays)
+            if variable not in names:
+                hint = suggest(str(variable), names)
                 raise SettingError("variable", variable, f"no such variable. {hint}")
             runs = runs[[name for name in ("status", variable, f"{variable}_se") if name in runs]]
             dims = tuple(map(str, runs[variable].dims))
-        write_dataset(runs[[name for name in opened.arrays if name in runs]], target, dims)
+        write_dataset(runs[[name for name in names if name in runs]], target, dims)
 
     read_store(store, write)
     return target
 
 
 def merge(
-    stores: Iterable[PathLike], out: PathLike, *, axes: Sequence[str] = (), overwrite: bool = False
+    stores: Iterable[StoreLike],
+    out: StoreLike,
+    *,
+    axes: Sequence[str] = (),
+    overwrite: bool = False,
 ) -> xr.Dataset:
     """Join stores into `out`, which may be one of them, and return it.
 
     `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions.
     """
-    paths = [local_path(store) for store in stores]
-    return merge_stores(paths, local_path(out, "--out "), axes, overwrite).lasting_dataset()
+    if isinstance(stores, str) or is_dataset(stores) or not isinstance(stores, Iterable):
+        raise InputError("give the stores to merge as a list, such as ['a.zarr', 'b.zarr'].")
+    keys = [axes] if isinstance(axes, str) else list(map(str, axes))
+    return merge_stores(list(stores), store_path(out, "--out "), keys, overwrite).lasting_dataset()
 
 
-def replay(store: PathLike, /, *, trace: bool = True, **coordinates: Any) -> xr.Dataset:
+def replay(store: StoreLike, /, *, trace: bool = True, **coordinates: object) -> xr.Dataset:
     """Simulate a stored run again, with its trace: `replay("a.zarr", K=5, replicate=2)`."""
     model, run, replicate = read_store(store, lambda opened: stored_run(opened, coordinates))
     return run_dataset(model, run, replicate, trace)

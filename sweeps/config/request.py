@@ -93,7 +93,7 @@ def load_request(
     if passed_over:
         warnings.warn(
             f"the config's settings for {', '.join(sorted(passed_over))} have no effect: obsim "
-            "runs the jobs itself. Choose where with engine=..., and how many with engine.workers=...",
+            "runs the jobs itself. Use engine and engine.workers.",
             stacklevel=2,
         )
 

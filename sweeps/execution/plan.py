@@ -4,10 +4,10 @@ import shlex
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from obsim_core.arrays import Floats
 from obsim_core.errors import InputError
 from obsim_core.models.base import Sampler
 from obsim_core.runs import model_digest
@@ -17,10 +17,10 @@ from sweeps.grid.points import Grid
 from sweeps.grid.settings import label
 from sweeps.store.arrays import Runs
 from sweeps.store.building import Source
-from sweeps.store.layout import Layout, largest_sizes
-from sweeps.store.reading import Store, is_vacant, read_store
+from sweeps.store.layout import MAX_STORE_BYTES, Layout, largest_sizes
+from sweeps.store.reading import Store, read_store
+from sweeps.store.root import is_vacant
 
-MAX_STORE_BYTES = 2**40
 _POINTS_SEARCHED = 2000
 
 
@@ -30,8 +30,8 @@ class Plan:
     stored: Source | None  # what the store holds now, and where that goes in the layout
     wanted: Runs
     missing: Runs
-    events: Any  # of each missing run, burn-in and wall measurement included
-    seconds: Any
+    events: Floats  # of each missing run, burn-in and wall measurement included
+    seconds: Floats
     samplers: frozenset[Sampler]  # that the missing runs need
 
     @property
@@ -39,7 +39,8 @@ class Plan:
         if self.stored is None:
             return True
         store = self.stored.store
-        return store.layout != self.layout or store.arrays.keys() != self.layout.variables.keys()
+        lacks_variables = store.arrays.keys() != self.layout.variables.keys()
+        return store.layout != self.layout or (lacks_variables and len(self.missing) > 0)
 
     def load_samplers(self) -> None:
         for sampler in self.samplers:
@@ -86,6 +87,8 @@ def _plan(grid: Grid, store: Store | None) -> Plan:
     points, point_of_run = np.unique(missing // whole.replicates, return_inverse=True)
     sizes, costs, samplers = _footprints(whole, points)
     layout = Layout(whole, largest_sizes(store.layout.sizes if store else {}, sizes))
+    if store:
+        layout = layout.holding(store.layout.catalogue)
     if layout.bytes > MAX_STORE_BYTES:
         raise InputError(
             f"the store would take {layout.bytes / 2**40:.1f} TiB, past the limit of 1 TiB. Every "
@@ -95,7 +98,7 @@ def _plan(grid: Grid, store: Store | None) -> Plan:
     return Plan(layout, stored, wanted, missing, events, seconds, frozenset(samplers))
 
 
-def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Any, set[Sampler]]:
+def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Floats, set[Sampler]]:
     """Building each point also checks the settings that are only wrong together."""
     samplers = set()
     sizes: dict[str, int] = {}

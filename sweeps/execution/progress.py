@@ -2,9 +2,11 @@
 
 import sys
 import time
-from typing import Any
+from typing import NoReturn
 
 from tqdm import tqdm
+
+from obsim_core.arrays import Floats, Ints
 
 _SECONDS_BETWEEN_LINES = 5.0
 _SECONDS_BETWEEN_FRAMES = 0.2
@@ -13,12 +15,14 @@ _SECONDS_BETWEEN_FRAMES = 0.2
 class Meter:
     """Follows work made of parts, given each part's events."""
 
-    def __init__(self, events: Any, engine: str, quiet: bool, parts: str = "runs") -> None:
+    def __init__(
+        self, events: Floats | Ints, engine: str, quiet: bool, parts: str = "runs"
+    ) -> None:
         self._events, self._total = events, float(events.sum())
         self._engine, self._quiet, self._parts = engine, quiet, parts
         self._finished_events, self.runs_done = 0.0, 0
         self._running: dict[object, int] = {}
-        self._bar: tqdm[Any] | None = None
+        self._bar: tqdm[NoReturn] | None = None
 
     def __enter__(self) -> "Meter":
         self._began = self._shown = time.monotonic()
@@ -39,7 +43,7 @@ class Meter:
             self._running[task] = events
         self._show()
 
-    def finished(self, task: object, parts: Any) -> None:
+    def finished(self, task: object, parts: Ints | list[int]) -> None:
         self._running.pop(task, None)
         self._finished_events += float(self._events[parts].sum())
         self.runs_done += len(parts)

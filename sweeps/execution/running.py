@@ -1,11 +1,13 @@
 """Carry out a request: make room in the store, run what is missing, and save it as it comes."""
 
+import contextlib
 import errno
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from obsim_core.errors import InputError
 from sweeps.config.request import Request
 from sweeps.engines import Crash, Engine, EngineChoice
 from sweeps.execution.batches import BATCH_SECONDS, Batch, Batcher, Outcome
@@ -39,7 +41,7 @@ def run_sweep(
     warn_of_idle_axes(request.grid)
     choice = settle_engine(request.engine, plan)
     if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
-        return Report(plan.stored.store, plan.wanted, 0)
+        return Report(_mended_if_possible(plan.stored.store), plan.wanted, 0)
     unstarted = choice.engine(warm_up=plan.load_samplers)
     try:
         with WriteAccess(path) as access:
@@ -70,10 +72,19 @@ def settle_engine(choice: EngineChoice, plan: Plan) -> EngineChoice:
     return choice.settle(float(plan.seconds.sum()), len(plan.missing))
 
 
+def _mended_if_possible(store: Store) -> Store:
+    """A finished store may be read-only, or in another writer's hands."""
+    if store.needs_mending:
+        with contextlib.suppress(InputError, OSError), WriteAccess(store.path) as access:
+            if store.is_current():
+                return access.mended(access.resume())
+    return store
+
+
 def _make_room(access: WriteAccess, plan: Plan) -> Store:
     if plan.needs_rebuilding:
         return access.rebuild(plan.layout, [plan.stored] if plan.stored else [])
-    return access.record_library_versions(access.resume())
+    return access.mended(access.resume())
 
 
 def _run(

@@ -7,17 +7,16 @@ The new arrays are built aside, with the chunk names that the old ones do not us
 import contextlib
 import json
 import shutil
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from obsim_core.errors import InputError
 from obsim_core.folders import writable_parent
-from obsim_core.variables import DONE, FAILED, NOT_RUN
-from sweeps.store.arrays import Runs, padded
+from sweeps.store.arrays import Runs, is_blank, padded
+from sweeps.store.catalogue import mark_name
 from sweeps.store.files import (
     PARTIAL,
     ROOT_FILE,
@@ -27,12 +26,13 @@ from sweeps.store.files import (
     sync_all,
     write_whole,
 )
-from sweeps.store.layout import VERSIONS_KEY, Layout, Separator, library_versions
-from sweeps.store.reading import Store, is_vacant
+from sweeps.store.layout import Layout, library_versions
+from sweeps.store.reading import Store
+from sweeps.store.root import Metadata, Root, Separator, is_vacant, separator_of
 
 
 class Source(NamedTuple):
-    """Runs to carry into a new store."""
+    """Runs to carry into a new store. Where two sources have a value, the first one's is kept."""
 
     store: Store
     runs: Runs
@@ -68,19 +68,10 @@ class WriteAccess:
     def rebuild(self, layout: Layout, sources: Sequence[Source] = ()) -> Store:
         """Replace what is here by a store that holds the sources' runs."""
         old = None if is_vacant(self._folder) else self.resume()
-        if old and old.foreign_members:
-            warnings.warn(
-                f"{', '.join(old.foreign_members)} in {self.path} did not come from obsim. The "
-                "files stay, but xarray no longer lists them.",
-                stacklevel=2,
-            )
         staging = self._folder / STAGING
         _empty(staging)
-        separator: Separator = "/" if old and old.separator == "." else "."
-        versions = [each for source in sources for each in source.store.library_versions]
         try:
-            layout.create(staging, separator, _distinct([*versions, library_versions()]))
-            _copy_runs(sources, Store(staging))
+            _build(staging, layout, sources, old.root.members if old else {})
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
             raise
@@ -89,7 +80,7 @@ class WriteAccess:
             self._folder.replace(self.path.resolve())
             sync(self._folder.parent)
             self._folder = self.path
-        for name in {*old.arrays, *old.coordinates} if old else ():
+        for name in old.listed if old else ():
             if not (self.path / STAGING / name).exists():
                 shutil.rmtree(self.path / name, ignore_errors=True)
         return self.resume()
@@ -97,46 +88,79 @@ class WriteAccess:
     def resume(self) -> Store:
         """Open the store, and clear away what an interrupted writer left."""
         store = Store(self._folder)
-        members = store.root["consolidated_metadata"]["metadata"]
-        for name in (*store.arrays, *store.coordinates):
-            _tidy_array(self._folder / name, store.separator)
-            _restore_metadata(self._folder / name / ROOT_FILE, members[name])
+        for name in store.listed:
+            _tidy_array(self._folder / name, separator_of(store.root.members[name]))
+            _restore_metadata(self._folder / name / ROOT_FILE, store.root.members[name])
         shutil.rmtree(self._folder / STAGING, ignore_errors=True)
         return store
 
-    def record_library_versions(self, store: Store) -> Store:
+    def mended(self, store: Store) -> Store:
+        """Record the library versions, and put back what another program has taken out."""
         versions = _distinct([*store.library_versions, library_versions()])
-        if versions == store.library_versions:
+        if versions == store.library_versions and not store.needs_mending:
             return store
-        store.root["attributes"][VERSIONS_KEY] = json.dumps(versions)
-        write_whole(self.path / ROOT_FILE, json.dumps(store.root, indent=2).encode())
+        for array, chunk in store.needed_chunks() if store.needs_mending else ():
+            if not array.has(chunk):
+                array.array.blocks[chunk] = array.read_chunk(chunk)
+        attributes = store.root.attributes | store.layout.attributes(versions)
+        Root(attributes, store.root.members).write(self.path)
         return Store(self.path)
+
+
+def _build(
+    staging: Path, layout: Layout, sources: Sequence[Source], old: dict[str, Metadata]
+) -> None:
+    """`old` describes the arrays that the new ones will move in beside."""
+    stores = [source.store for source in sources]
+    if with_additions := [store for store in stores if store.additions]:
+        from sweeps.store.additions import write_additions  # it imports xarray
+
+        write_additions(with_additions, layout, staging, old)
+    separator: Separator = "/" if old and separator_of(old["status"]) == "." else "."
+    members = layout.create(staging, separator)
+    groups = {name for name, member in old.items() if member["node_type"] == "group"}
+    untouched = {name: each for name, each in old.items() if name.partition("/")[0] in groups}
+    attributes = {k: v for store in stores[::-1] for k, v in store.root.attributes.items()}
+    versions = [each for store in stores for each in store.library_versions]
+    attributes |= layout.attributes(_distinct([*versions, library_versions()]))
+    Root(attributes, untouched | members).write(staging)
+    sync_all(staging.rglob("*"))
+    _copy_runs(sources, Store(staging))
 
 
 def _copy_runs(sources: Sequence[Source], target: Store) -> None:
     if not sources:
         return
-    origins = np.concatenate([np.full(len(s.runs), i) for i, s in enumerate(sources)])
-    runs = np.concatenate([source.runs for source in sources])
-    targets = np.concatenate([source.targets for source in sources])
-    status = np.concatenate([source.store.status[source.runs] for source in sources])
-    for name, array in target.arrays.items():
-        wanted = {"status": status != NOT_RUN, "error": status == FAILED}.get(name, status == DONE)
-        rows = np.flatnonzero(wanted)
-        for members in array.split(targets[rows]):
-            chunk = rows[members]
-            values = np.full(
-                (len(chunk), *array.own_shape), array.array.fill_value, array.array.dtype
-            )
-            for origin in np.unique(origins[chunk]):
-                if stored := sources[origin].store.arrays.get(name):  # older stores have fewer
-                    own = origins[chunk] == origin
-                    values[own] = padded(stored.read(runs[chunk[own]]), array.own_shape)
-            array.write(targets[chunk], values)
+    for name in target.arrays:
+        _copy_variable(name, sources, target)
     # Only the target is locked. A source that grew meanwhile has read as empty since then.
     for store, _, _ in sources:
         if not store.is_current():
             raise InputError(f"{store.path} changed while it was copied. Repeat the command.")
+
+
+def _copy_variable(name: str, sources: Sequence[Source], target: Store) -> None:
+    catalogue, array = target.layout.catalogue, target.arrays[name]
+    if function := catalogue.function_behind(name):  # never from another version of the function
+        digest = catalogue.digests[function]
+        sources = [s for s in sources if s.store.layout.catalogue.digests.get(function) == digest]
+    if not sources:
+        return
+    held_as = mark_name(function) if function else name
+    chosen = [np.flatnonzero(source.store.holders(held_as)[source.runs]) for source in sources]
+    origins = np.repeat(np.arange(len(sources)), [len(rows) for rows in chosen])
+    runs = np.concatenate([s.runs[rows] for s, rows in zip(sources, chosen, strict=True)])
+    targets = np.concatenate([s.targets[rows] for s, rows in zip(sources, chosen, strict=True)])
+    for members in array.split(targets):
+        places, slots = np.unique(targets[members], return_inverse=True)
+        values = np.full((len(places), *array.own_shape), array.array.fill_value, array.dtype)
+        for origin in np.unique(origins[members])[::-1]:
+            if stored := sources[origin].store.arrays.get(name):  # older stores have fewer
+                own = origins[members] == origin
+                rows = padded(stored.read(runs[members[own]]), array.own_shape)
+                present = ~is_blank(rows)
+                values[slots[own][present]] = rows[present]
+        array.write(places, values)
 
 
 def _commit(staging: Path, folder: Path) -> None:
@@ -153,7 +177,7 @@ def _commit(staging: Path, folder: Path) -> None:
         (array / ROOT_FILE).replace(folder / array.name / ROOT_FILE)
 
 
-def _restore_metadata(file: Path, committed: dict[str, Any]) -> None:
+def _restore_metadata(file: Path, committed: Metadata) -> None:
     """The root file repeats each array's own metadata, and is the copy that counts."""
     with contextlib.suppress(OSError, ValueError):
         if json.loads(file.read_bytes()) == committed:

@@ -2,27 +2,45 @@
 
 import functools
 import json
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 import zarr
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.abc.store import ByteRequest
+from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore, StorePath
 
+from obsim_core.arrays import Bools, Codes, Ints
 from obsim_core.errors import InputError
 from obsim_core.folders import PathLike, local_path
-from obsim_core.variables import DIMENSIONS, DONE, FAILED
-from sweeps.grid.points import REPLICATE, Grid
-from sweeps.store.arrays import DamagedStore, RunArray
-from sweeps.store.files import LOCK_FILE, ROOT_FILE, STAGING, SyncedStore
-from sweeps.store.layout import CONFIG_KEY, FORMAT_KEY, FORMAT_VERSION, VERSIONS_KEY, Layout
+from obsim_core.variables import DIMENSIONS, DONE, FAILED, NOT_RUN
+from sweeps.grid.points import Grid
+from sweeps.store.arrays import Chunk, DamagedStore, RunArray, Runs
+from sweeps.store.catalogue import Catalogue, mark_name
+from sweeps.store.files import ROOT_FILE, SyncedStore
+from sweeps.store.layout import Layout
+from sweeps.store.root import (
+    CONFIG_KEY,
+    STATISTICS_KEY,
+    VERSIONS_KEY,
+    Foreign,
+    Metadata,
+    Root,
+    parse_root,
+    read_root_text,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Result = TypeVar("Result")
+StoreLike: TypeAlias = "PathLike | xr.Dataset"
 
 _LOADED_BYTES = 256 * 2**20
 
@@ -32,82 +50,128 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.root_text = _read_root(path)
+        self.root_text = read_root_text(path)
         try:
-            self.root = json.loads(self.root_text)
-            attributes = self.root.get("attributes", {})
-            _check_format(path, attributes)
+            self.root, copy = parse_root(path, self.root_text)
+            attributes = self.root.attributes
             self.grid = Grid.from_json(attributes[CONFIG_KEY])
             self.library_versions: list[dict[str, str]] = json.loads(attributes[VERSIONS_KEY])
-            self._open_arrays(self.root["consolidated_metadata"]["metadata"])
-        except _Foreign:
+            self._open_arrays(Catalogue.from_json(attributes.get(STATISTICS_KEY, "{}")))
+        except Foreign:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise DamagedStore(path, f"{ROOT_FILE} cannot be read ({error!r})") from None
+        self.needs_mending = copy != self.root_text
+        # Another program has written here. Zarr's way is to delete a chunk of only NaN or 0.
+        self._is_edited = self.needs_mending if copy else bool(self.additions)
 
-    def _open_arrays(self, members: dict[str, Any]) -> None:
-        files, dims = SyncedStore(self.path), self.grid.dims
-        self.arrays: dict[str, RunArray] = {}
-        self.coordinates: dict[str, RunArray] = {}
-        sizes = {name: members[name]["shape"][0] for name in DIMENSIONS if name in members}
-        self.layout = Layout(self.grid, sizes)
-        named = {*sizes, REPLICATE, *(name for axis in self.grid.axes for name in axis.coordinates)}
-        for name in [*named, *(name for name in self.layout.variables if name in members)]:
-            config: Any = {"write_empty_chunks": True}
-            array = zarr.Array(zarr.AsyncArray(members[name], StorePath(files, name), config))
-            if name in named:
-                self.coordinates[name] = RunArray(array, 1, self.path)
-            elif array.shape[: len(dims)] == self.grid.shape:
-                self.arrays[name] = RunArray(array, len(dims), self.path)
-            else:
+    def _open_arrays(self, catalogue: Catalogue) -> None:
+        files, dims, members = SyncedStore(self.path), self.grid.dims, self.root.members
+        axes = {name for axis in self.grid.axes for name in axis.coordinates}
+        sizes = {n: members[n]["shape"][0] for n in DIMENSIONS if n in members and n not in axes}
+        self.layout = Layout.completed(self.grid, sizes, catalogue)
+
+        def opened(name: str, run_dims: int) -> RunArray:
+            config = {"write_empty_chunks": True}
+            array = zarr.AsyncArray(members[name], StorePath(files, name), config)  # type: ignore[call-overload]
+            return RunArray(zarr.Array(array), run_dims, self.path)
+
+        coordinates = (*axes, dims[-1], *sizes, *catalogue.labels)
+        self.coordinates = {name: opened(name, 1) for name in coordinates}
+        held = [name for name in self.layout.variables if name in members]
+        self.arrays = {name: opened(name, len(dims)) for name in ("status", *held)}
+        for name, array in self.arrays.items():
+            if array.shape != self.grid.shape:
                 raise ValueError(f"{name} does not have the grid's shape")
-        self.foreign_members = sorted(members.keys() - named - self.arrays.keys())
-        self.separator = members["status"]["chunk_key_encoding"]["configuration"]["separator"]
+        # What the user has added with xarray.
+        others = sorted(members.keys() - self.coordinates.keys() - self.arrays.keys())
+        self.additions = [name for name in others if "/" not in name and self._fits(members[name])]
+
+    def _fits(self, member: Metadata) -> bool:
+        """Whether xarray can show it beside our arrays."""
+        dims, shape = member.get("dimension_names") or (), member.get("shape")
+        if shape is None or len(dims) != len(shape):
+            return False
+        sizes = self.layout.dimensions
+        return all(sizes.get(dim, size) == size for dim, size in zip(dims, shape, strict=True))
 
     @functools.cached_property
-    def status(self) -> Any:
+    def status(self) -> Codes:
         """Of every run. It is read once and first, so what it marks as done is there to read."""
         return self.arrays["status"].read_all()
 
-    def stream_versions(self) -> Any:
+    def stream_versions(self) -> Ints:
         """Of every run; 0 for one that is not done."""
         return np.where(self.status == DONE, self.arrays["stream_version"].read_all(), 0)
 
+    def has_statistic(self, function: str) -> Bools:
+        has: Bools = (self.status == DONE) & (self.arrays[mark_name(function)].read_all() == 1)
+        return has
+
+    def holders(self, name: str) -> Bools:
+        """The runs for which a variable of the layout has been written."""
+        if function := self.layout.catalogue.function_behind(name):
+            return self.has_statistic(function)
+        if name == "error":
+            return np.isin(np.arange(self.grid.runs), self.runs_with_errors())
+        holders: Bools = self.status != NOT_RUN if name == "status" else self.status == DONE
+        return holders
+
+    def runs_with_errors(self) -> Runs:
+        """Those that failed, and finished ones on which a statistic failed later."""
+        array, tried = self.arrays["error"], np.flatnonzero(self.status != NOT_RUN)
+        found = [np.flatnonzero(self.status == FAILED)]
+        for chunk, part in zip(array.chunks_of(tried), array.split(tried), strict=True):
+            if array.has(chunk):
+                found.append(tried[part][array.read(tried[part]) != ""])
+        return np.unique(np.concatenate(found))
+
     def errors(self) -> dict[int, str]:
-        failed = np.flatnonzero(self.status == FAILED)
-        return dict(zip(failed.tolist(), self.arrays["error"].read(failed).tolist(), strict=True))
+        runs = self.runs_with_errors()
+        return dict(zip(runs.tolist(), self.arrays["error"].read(runs).tolist(), strict=True))
 
     def verify(self) -> None:
         """Find and decode every chunk that must exist. Each carries a checksum."""
-        done = np.flatnonzero(self.status == DONE)
-        chunks_of_done: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
-        needed: list[tuple[RunArray, tuple[int, ...]]]
-        needed = [(array, (0,)) for array in self.coordinates.values()]
-        for name, array in self.arrays.items():
-            chunk_shape = array.array.chunks[: len(array.shape)]
-            if name in ("status", "error"):
-                runs = self.status == FAILED if name == "error" else self.status >= 0
-                needed += [(array, chunk) for chunk in array.chunks_of(np.flatnonzero(runs))]
-                continue
-            if chunk_shape not in chunks_of_done:
-                chunks_of_done[chunk_shape] = array.chunks_of(done)
-            needed += [(array, chunk) for chunk in chunks_of_done[chunk_shape]]
         with ThreadPoolExecutor(4) as pool:
-            for _ in pool.map(self._verify_chunk, *zip(*needed, strict=True)):
+            for _ in pool.map(self._verify_chunk, *zip(*self.needed_chunks(), strict=True)):
                 pass
 
-    def _verify_chunk(self, array: RunArray, chunk: tuple[int, ...]) -> None:
-        if not (self.path / array.file(chunk)).is_file():
+    def needed_chunks(self) -> Iterator[tuple[RunArray, Chunk]]:
+        yield from ((array, (0,)) for array in self.coordinates.values())
+        catalogue, done = self.layout.catalogue, np.flatnonzero(self.status == DONE)
+        chunks_of_done: dict[tuple[int, ...], list[Chunk]] = {}
+        for name, array in self.arrays.items():
+            if name in catalogue.outputs:
+                chunks = array.chunks_of(np.flatnonzero(self.holders(name)))
+            elif name == "status" or name in catalogue.variables:
+                chunks = array.chunks_of(np.arange(self.grid.runs))
+            elif name == "error":
+                chunks = array.chunks_of(np.flatnonzero(self.status == FAILED))
+            elif (shape := array.array.chunks[: len(array.shape)]) in chunks_of_done:
+                chunks = chunks_of_done[shape]
+            else:
+                chunks = chunks_of_done[shape] = array.chunks_of(done)
+            yield from ((array, chunk) for chunk in chunks)
+
+    def _verify_chunk(self, array: RunArray, chunk: Chunk) -> None:
+        name = array.array.path
+        may_be_blank = array.shape == (1,) if name in self.coordinates else name != "stream_version"
+        if not (array.has(chunk) or (self._is_edited and may_be_blank)):
             raise DamagedStore(self.path, f"{array.file(chunk)} is missing")
         array.read_chunk(chunk)
 
     def is_current(self) -> bool:
         """Whether the layout is still this one. A writer may have saved more runs into it."""
-        return _read_root(self.path) == self.root_text
+        return read_root_text(self.path) == self.root_text
 
     def is_untouched(self) -> bool:
-        """Whether it is current, and no run has been saved since its status was read."""
+        """Whether it is current, and nothing has been saved since its status was read."""
         return self.is_current() and np.array_equal(Store(self.path).status, self.status)
+
+    @property
+    def listed(self) -> list[str]:
+        """The arrays that make up its dataset."""
+        return [*self.coordinates, *self.arrays, *self.additions]
 
     def dataset(self) -> "xr.Dataset":
         """Read on demand, and only for as long as the store keeps its present layout."""
@@ -116,12 +180,29 @@ class Store:
         dataset: xr.Dataset = xr.open_zarr(_GuardedFiles(self), chunks=None, zarr_format=3)
         # As first read, or a running sweep could mark as done what has just been read as empty.
         status = dataset["status"].copy(data=self.status.reshape(self.grid.shape).copy())
-        return dataset.assign(status=status)
+        marks = {n: dataset[n].compute() for n in map(mark_name, self.layout.catalogue.digests)}
+        dataset = with_lacking_variables(dataset.assign(marks | {"status": status}), self.layout)
+        dataset.encoding["source"] = str(self.path.absolute())
+        return dataset
 
     def lasting_dataset(self) -> "xr.Dataset":
         """For a user to keep: in memory, unless it is large."""
         dataset = self.dataset()
         return dataset.load() if dataset.nbytes < _LOADED_BYTES else dataset
+
+
+def with_lacking_variables(dataset: "xr.Dataset", layout: Layout) -> "xr.Dataset":
+    """What a later release has added is NaN for the runs of an earlier one."""
+    lacking = {}
+    for name, variable in layout.variables.items():
+        if name not in dataset:
+            dims = layout.grid.dims + variable.dims
+            nothing = np.array(np.nan, np.result_type(variable.dtype, np.float32))
+            shape = [layout.dimensions[dim] for dim in dims]
+            lacking[name] = dims, np.broadcast_to(nothing, shape), variable.attrs
+    dims = tuple(dim for dim in layout.sizes if dim not in dataset.variables)
+    labels = {dim: (dim, layout.own_labels[dim], DIMENSIONS[dim].attrs) for dim in dims}
+    return dataset.assign(lacking).assign_coords(labels)
 
 
 class StoreChanged(InputError):
@@ -133,12 +214,21 @@ class _GuardedFiles(LocalStore):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store.path, read_only=True)
+        members = {name: store.root.members[name] for name in store.listed}
+        self._root_text = Root(store.root.attributes, members).to_bytes()
         self._stamp = self._root_stamp()
         if not store.is_current():
             raise self._changed()
 
-    async def get(self, *arguments: Any, **options: Any) -> Any:
-        content = await super().get(*arguments, **options)
+    async def get(
+        self,
+        key: str,
+        prototype: BufferPrototype | None = None,
+        byte_range: ByteRequest | None = None,
+    ) -> Buffer | None:
+        if key == ROOT_FILE:  # as obsim understands it, whatever another program did to the file
+            return default_buffer_prototype().buffer.from_bytes(self._root_text)
+        content = await super().get(key, prototype, byte_range)
         if self._root_stamp() != self._stamp:
             raise self._changed()
         return content
@@ -151,10 +241,14 @@ class _GuardedFiles(LocalStore):
         return StoreChanged(f"{self.root} has changed since it was opened. Open it again.")
 
 
-def read_store(path: PathLike, read: Callable[[Store], Result]) -> Result:
-    """`read` a verified store, again if a writer grew it meanwhile."""
+def read_store(given: StoreLike, read: Callable[[Store], Result]) -> Result:
+    """`read` a dataset, or a verified store: again if a writer grew it meanwhile."""
+    if is_dataset(given):
+        from sweeps.store.held import HeldStore
+
+        return read(HeldStore(given))
     while True:
-        store = Store(local_path(path, "store="))
+        store = Store(store_path(given))
         try:
             store.verify()
             result = read(store)
@@ -168,40 +262,19 @@ def read_store(path: PathLike, read: Callable[[Store], Result]) -> Result:
                 return result
 
 
-def is_vacant(path: Path) -> bool:
-    """Whether a store can be made here: nothing, an empty folder, or half a creation."""
-    if not path.is_dir():
-        return not path.exists()
-    names = {entry.name for entry in path.iterdir()} - {LOCK_FILE, STAGING}
-    if ROOT_FILE in names:
-        return False
-    # What half a creation moved in gets deleted, so a folder named like ours is not proof enough.
-    return not names or all((path / STAGING / name).exists() for name in (ROOT_FILE, *names))
+def is_dataset(given: object) -> TypeGuard["xr.Dataset"]:
+    return "xarray" in sys.modules and isinstance(given, sys.modules["xarray"].Dataset)
 
 
-class _Foreign(InputError):
-    """Whole, perhaps, but not for this release to read."""
-
-
-def _read_root(path: Path) -> bytes:
-    if (path / ROOT_FILE).is_file():
-        return (path / ROOT_FILE).read_bytes()
-    if is_vacant(path):
-        raise InputError(f"store={path}: there is no store here yet. obsim sweep makes one.")
-    if (path / "status" / ROOT_FILE).is_file() and (path / REPLICATE).is_dir():
-        raise DamagedStore(path, f"{ROOT_FILE} is missing")
-    raise _not_a_store(path)
-
-
-def _check_format(path: Path, attributes: dict[str, Any]) -> None:
-    if FORMAT_KEY not in attributes:
-        raise _not_a_store(path)
-    if attributes[FORMAT_KEY] > FORMAT_VERSION:
-        raise _Foreign(
-            f"{path} has the newer format version {attributes[FORMAT_KEY]}, and this release "
-            f"reads up to {FORMAT_VERSION}. Upgrade obsim."
+def store_path(given: StoreLike, option: str = "store=") -> Path:
+    """A dataset stands for the store that it was read from."""
+    if is_dataset(given):
+        if "source" not in given.encoding:
+            raise InputError(f"{option}this dataset does not say where it is from. Give a path.")
+        return local_path(given.encoding["source"], option)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"{option}{type(given).__name__} is not a store. Give a store's path, or the dataset "
+            "that sweep or open_store returned."
         )
-
-
-def _not_a_store(path: Path) -> InputError:
-    return _Foreign(f"store={path}: this holds something other than a store. Give another path.")
+    return local_path(given, option)

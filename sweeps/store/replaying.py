@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from obsim_core import values
 from obsim_core.errors import InputError, SettingError, show_value, suggest
 from obsim_core.models.base import Model
 from obsim_core.runs import RELEASE_OF_STREAM, Run
-from sweeps.grid.points import REPLICATE, Axis, Grid
+from sweeps.grid.points import REPLICATE, Axis, Grid, Label
 from sweeps.grid.settings import label, short_name
 from sweeps.store.reading import Store
+from sweeps.store.summary import short_labels
 
 
-def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]:
+def stored_run(store: Store, where: Mapping[str, object]) -> tuple[Model, Run, int]:
     """The model, the run and the replicate at some coordinates."""
     number = _find_run(store.grid, {short_name(key): value for key, value in where.items()})
     version = int(store.stream_versions()[number])
@@ -32,7 +32,7 @@ def stored_run(store: Store, where: Mapping[str, Any]) -> tuple[Model, Run, int]
     return model, run, replicate
 
 
-def _find_run(grid: Grid, where: Mapping[str, Any]) -> int:
+def _find_run(grid: Grid, where: Mapping[str, object]) -> int:
     names = [*(name for axis in grid.axes for name in (axis.name, *axis.coordinates)), REPLICATE]
     for name, value in where.items():
         if name not in names:
@@ -42,27 +42,41 @@ def _find_run(grid: Grid, where: Mapping[str, Any]) -> int:
     return int(np.ravel_multi_index((*rows, replicate), grid.shape))
 
 
-def _find_row(axis: Axis, where: Mapping[str, Any]) -> int:
+def _find_row(axis: Axis, where: Mapping[str, object]) -> int:
     rows = list(range(len(axis.rows)))
-    columns = {axis.name: rows} | axis.coordinates  # a paired axis also goes by position
+    # A paired axis also goes by position.
+    columns: dict[str, list[Label]] = {axis.name: [*rows], **axis.coordinates}
     for name in columns.keys() & where.keys():
-        rows = [row for row in rows if _matches(columns[name][row], where[name])]
+        rows = _matching(columns[name], rows, where[name])
         if not rows:
             held = show_value(columns[name], 200)
             raise SettingError(name, where[name], f"no such grid point. The store has {held}.")
     if len(rows) > 1:
-        example = " ".join(f"{n}={label(c[rows[0]])}" for n, c in axis.coordinates.items())
+        shown = [axis.name] if axis.is_sampled else axis.coordinates
+        example = " ".join(f"{n}={label(columns[n][rows[0]])}" for n in shown)
         raise InputError(f"say which value of {axis.name} to take, such as {example}.")
     return rows[0]
 
 
-def _matches(stored: Any, given: Any) -> bool:
-    if isinstance(stored, str):
-        return stored == label(given)
+def _matching(column: list[Label], rows: list[int], given: object) -> list[int]:
+    """The rows with the value: exactly, to the 12 digits of a range, or as tables show it."""
+    if hasattr(given, "__array__"):  # such as an element of a dataset's coordinate
+        given = np.asarray(given).tolist()
+    text = label(given)
     try:
-        number = float(given)
-    except (TypeError, ValueError):
-        return False
-    if isinstance(stored, int):
-        return str(given) == str(stored) or number == stored
-    return math.isclose(number, stored, rel_tol=1e-14)
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    spellings = {text, label(number)}  # the text, for a seed that a float cannot hold
+    if exact := [row for row in rows if label(column[row]) == text]:
+        return exact
+    if near := [row for row in rows if _is_near(column[row], number)]:
+        return near
+    shown = short_labels(column)
+    return [row for row in rows if shown[row] in spellings]
+
+
+def _is_near(stored: Label, number: float) -> bool:
+    if isinstance(stored, float):
+        return math.isclose(number, stored, rel_tol=1e-11)
+    return number == stored

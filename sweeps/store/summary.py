@@ -2,31 +2,48 @@
 
 import collections
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from obsim_core.arrays import Floats
 from obsim_core.errors import show_value
 from obsim_core.models.families import FAMILIES
 from obsim_core.runs import RELEASE_OF_STREAM
 from obsim_core.statistics.estimates import pooled, show_estimate
 from obsim_core.variables import DONE, FAILED, NOT_RUN
-from sweeps.grid.points import Grid
+from sweeps.grid.points import Grid, Label
 from sweeps.store.arrays import Runs
 from sweeps.store.reading import Store
 
 HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
-_TABLE_ROWS, _AXIS_VALUES, _ERRORS = 20, 8, 5
+_TABLE_ROWS, _AXIS_VALUES, _ERRORS, _OWN_COLUMNS = 20, 8, 5, 4
 _UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
+
+
+def short_labels(values: Sequence[Label]) -> list[str]:
+    """Four digits or 24 characters, and more where that would not tell the values apart."""
+
+    def shortened(value: Label, extra: int) -> str:
+        if isinstance(value, float):  # a whole number keeps all its digits
+            digits = max(4 + extra, len(f"{value:.0f}") if abs(value) < 1e15 else 0)
+            return show_value(float(f"{value:.{digits}g}"))
+        return show_value(value, 24 * 2**extra)
+
+    distinct = set(values)
+    for extra in range(14):
+        labels = {value: shortened(value, extra) for value in distinct}
+        if len(set(labels.values())) == len(distinct):
+            break
+    return [labels[value] for value in values]
 
 
 def describe_grid(grid: Grid) -> list[str]:
     lines = [f"Grid: {grid.points:,} x {grid.replicates:,} replicates = {grid.runs:,} runs"]
     for axis in grid.axes:
         for name, values in axis.coordinates.items():
-            shown = [show_value(value, 30) for value in values[:_AXIS_VALUES]]
+            shown = short_labels(values)
             if len(values) > _AXIS_VALUES:
-                shown[-2:] = "...", show_value(values[-1], 30)
+                shown[_AXIS_VALUES - 2 : -1] = ["..."]
             along = f", along {axis.name}" if name != axis.name else ""
             lines.append(f"  {name} ({len(values):,}{along}): {', '.join(shown)}")
     return lines
@@ -47,6 +64,8 @@ def describe_counts(store: Store) -> list[str]:
                 f"  {count:,} done by {release}, with stream version {version}: valid, but this "
                 "release would draw other numbers and cannot replay them"
             )
+    for function in store.layout.catalogue.digests:
+        lines.append(f"  {store.has_statistic(function).sum():,} with the statistic {function}")
     by_message = collections.defaultdict(list)
     for run, message in store.errors().items():
         by_message[message].append(run)
@@ -67,15 +86,25 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
         shown = points[np.linspace(0, len(points) - 1, _TABLE_ROWS).round().astype(int)]
     members = np.add.outer(shown * grid.replicates, np.arange(grid.replicates))
     done = store.status[members] == DONE
-    coordinates = [grid.coordinates(point) for point in shown.tolist()]
-    columns = {name: [show_value(c[name], 24) for c in coordinates] for name in coordinates[0]}
+    columns = {}
+    for axis, rows in zip(
+        grid.axes, np.unravel_index(shown * grid.replicates, grid.shape), strict=False
+    ):
+        for name, values in axis.coordinates.items():
+            columns[name] = _column(values, rows.tolist(), axis.is_sampled)
     columns["runs"] = [str(count) for count in done.sum(1)]
 
-    def read(name: str) -> Any:
+    def read(name: str) -> Floats:
         return np.where(done, store.arrays[name].read(members.ravel()).reshape(done.shape), np.nan)
 
     for name in HEADLINE_VARIABLES:
         columns[name] = list(map(show_estimate, *pooled(read(name), read(f"{name}_se"))))
+    outputs = store.layout.catalogue.outputs
+    scalars = [name for name, output in outputs.items() if not output.variable.dims]
+    of_errors = {f"{name}_se" for name in scalars}
+    for name in [name for name in scalars if name not in of_errors][:_OWN_COLUMNS]:
+        errors = read(f"{name}_se") if f"{name}_se" in scalars else np.nan
+        columns[name] = list(map(show_estimate, *pooled(read(name), errors)))
     signatures = store.arrays["signature_event"].read(members.ravel())
     lags = np.log2(np.nan_to_num(read("sigma2_event_lag"), nan=1)).astype(int).ravel()
     at_lag = np.where(done, signatures[np.arange(len(lags)), lags].reshape(done.shape), 0).sum(1)
@@ -90,6 +119,13 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
     if len(shown) < len(points):
         lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
     return lines
+
+
+def _column(values: Sequence[Label], rows: list[int], is_sampled: bool) -> list[str]:
+    if is_sampled:  # its number tells a sample from the others
+        return [short_labels([values[row]])[0] for row in rows]
+    labels = short_labels(values)
+    return [labels[row] for row in rows]
 
 
 def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:

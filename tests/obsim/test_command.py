@@ -76,3 +76,56 @@ def test_a_script_beside_a_file_that_hides_a_package_is_told_so():
     Path("analysis.py").touch()
     done = subprocess.run([sys.executable, "-c", "import obsim"], capture_output=True, text=True)
     assert "analysis.py hides obsim's own package" in done.stderr
+
+
+INTERRUPT_AT_IMPORT = """
+import os, signal, sys
+module, how = sys.argv.pop(1), sys.argv.pop(1)
+def interrupt(*_):
+    signal.raise_signal(signal.SIGINT)
+class Finalised:
+    __del__ = interrupt
+def converted():
+    try:
+        interrupt()
+    except KeyboardInterrupt:
+        raise ImportError("as a C extension does")
+def at_import(event, arguments):
+    if event == "import" and arguments[0] == module:
+        globals()[how]()
+sys.addaudithook(at_import)
+from obsim.cli import console_script
+sys.exit(console_script())
+"""
+
+
+@pytest.mark.parametrize(
+    "when",
+    ["obsim_core.errors interrupt", "argparse interrupt", "hydra converted", "hydra Finalised"],
+)
+def test_ctrl_c_during_start_up(when):
+    command = [sys.executable, "-c", INTERRUPT_AT_IMPORT, *when.split(), "sweep"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 130 and "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stream", [{}, {"PYTHONIOENCODING": "ascii"}], ids=["locale", "stream"])
+def test_every_command_prints_in_an_ascii_locale(stream):
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    Path("é.yaml").write_text("K: 2", encoding="utf-8")
+    Path("ü.yaml").write_text("store: ø.zarr\nmodel: uniform", encoding="utf-8")
+    commands = [
+        "sweep -cn ü.yaml --cfg job",
+        "sweep model=é.yaml,uniform run.events=2000 store=ø.zarr",
+        "status ø.zarr",
+        "export ø.zarr ø.csv",
+        "merge ø.zarr --out øø.zarr",
+        "replay ø.zarr model=é --out øø.csv",
+        "map ø.zarr --out ø",
+        "boundary model.K=1 run.events=1e4 run.replicates=1 --out øø",
+    ]
+    for command in commands[:3] if stream else commands:
+        printed = run(*command.split(), env=os.environ | locale | stream, encoding="utf-8").stdout
+        assert ("\\xf8" if stream else "ø") in printed
+    assert obsim.open_store("ø.zarr").model.values.tolist() == ["uniform", "é"]

@@ -12,7 +12,9 @@ import xarray as xr
 import obsim
 from obsim.cli import main
 from sweeps.store import building, merging, reading
+from sweeps.store.arrays import RunArray
 from sweeps.store.reading import Store
+from sweeps.store.summary import short_labels
 from tests.commands import assert_same_results, contents
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -153,7 +155,7 @@ def cut_short(file):
 @pytest.mark.parametrize("file", ["mean_depth/c.0.0.0.0", "status/c.0.0", "K/c.0", "zarr.json"])
 def test_damage_is_named(file, harm, capsys):
     if (file, harm) == ("zarr.json", flip_a_bit):
-        harm = lambda root: root.write_text(root.read_text().replace('"status"', '"statvs"'))  # noqa: E731
+        harm = lambda root: root.write_text(root.read_text().replace('"shape"', '"shapd"'))  # noqa: E731
     sweep("a.zarr", "model.K=1,2")
     harm(Path("a.zarr", file))
     before = contents("a.zarr")
@@ -198,17 +200,63 @@ def test_a_run_of_an_older_stream_is_counted_and_not_replayed(capsys):
         obsim.replay("old.zarr", cancellation="constant", K=3)
 
 
-def test_a_store_that_lacks_a_later_key_and_variable_still_grows():
-    sweep("a.zarr", "model.K=1,2")
-    root = json.loads(Path("a.zarr/zarr.json").read_text())
-    config = json.loads(root["attributes"]["config"])
-    del (
-        config["fixed"]["model.cancel_exponent"],
-        root["consolidated_metadata"]["metadata"]["volume"],
-    )
-    root["attributes"]["config"] = json.dumps(config)
-    Path("a.zarr/zarr.json").write_text(json.dumps(root))
-    shutil.rmtree("a.zarr/volume")
-    grown, fresh = (sweep(store, "model.K=1,2,3") for store in ("a.zarr", "b.zarr"))
-    assert grown.volume.notnull().all(["replicate", "window"]).values.tolist() == [0, 0, 1]
-    assert_same_results(grown.drop_vars("volume"), fresh.drop_vars("volume"))
+def test_numbers_that_differ_by_rounding_are_one_point():
+    short, long = 0.3, 0.1 + 0.2
+    first = sweep("a.zarr", f"model.limit_rate={short}")
+    assert_same_results(sweep("a.zarr", f"model.limit_rate={long}"), first)
+    grown = sweep("a.zarr", f"model.limit_rate={long},1")
+    assert grown.limit_rate.values.tolist() == [short, 1]
+    assert obsim.replay("a.zarr", limit_rate=long).sigma2_time == first.sigma2_time[0]
+
+
+@pytest.mark.slow
+def test_a_merge_keeps_the_runs_of_the_spelling_that_it_keeps():
+    long = sweep("b.zarr", "model.limit_rate=0.30000000000000004,1", "run.replicates=3")
+    short = sweep("a.zarr", "model.limit_rate=0.3,1")
+    assert (long.lag_seconds[0, 0] != short.lag_seconds[0, 0]).any()
+    merged = obsim.merge(["a.zarr", "b.zarr"], "all.zarr")
+    assert_same_results(merged.isel(replicate=[0, 1]), short)
+    assert (merged.status == 1).all()
+
+
+def test_a_run_is_marked_done_only_after_all_its_data_is_written(monkeypatch):
+    written, write = [], RunArray.write
+
+    def recording(array, runs, values):
+        if array.array.path == "status":
+            written.append("status begins")
+        write(array, runs, values)
+        written.append(array.array.path)
+
+    monkeypatch.setattr(RunArray, "write", recording)
+    store = sweep("a.zarr", "model=market_maker")
+    assert set(written[: written.index("status begins")]) == set(store) - {"status"}
+
+
+def test_a_store_keeps_its_replicates_when_fewer_are_asked_for():
+    first = sweep("a.zarr", "model=market_maker", "model.u=0.5,1", "run.replicates=3")
+    grown = sweep("a.zarr", "model=market_maker", "model.u=0.25", "run.replicates=1")
+    assert grown.status.values.tolist() == [[1, 0, 0], [1, 1, 1], [1, 1, 1]]
+    assert_same_results(grown.sel(u=[0.5, 1]), first)
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ([0.1, 2.53984168315, 123456.0], ["0.1", "2.54", "123456"]),
+        ([1.00001, 1.00002, 7 / 3], ["1.00001", "1.00002", "2.33333"]),
+        (["x" * 30 + "a", "x" * 30 + "b"], ["x" * 30 + "a", "x" * 30 + "b"]),
+    ],
+)
+def test_tables_show_digits_enough_to_tell_values_apart(values, shown):
+    assert short_labels(values) == shown
+
+
+def test_a_run_replays_by_the_value_that_the_table_shows(capsys):
+    rates = ["model=market_maker", "model.market_rate=geomspace(0.1,3,4)", "run.events=100"]
+    assert main(["sweep", *rates, "store=a.zarr"]) == 0
+    assert " 0.3107 " in capsys.readouterr().out
+    runs, rate = obsim.open_store("a.zarr"), np.geomspace(0.1, 3, 4)[1]
+    stored = runs.duration.sel(market_rate=rate, method="nearest")[0]
+    for given in ("0.3107", rate):
+        assert obsim.replay(runs, market_rate=given).duration == stored
