@@ -49,7 +49,7 @@ def parse_override(line: str) -> Override:
     except (HydraException, RecursionError) as error:
         if key == "statistics":  # as for the store
             return Override(key, [[each.strip() for each in text.strip("[]").split(",")]], text)
-        if is_yaml_path(text):
+        if any(map(is_yaml_path, text.split(","))):
             paths: list[Given] = [*text.split(",")]
             return Override(key, paths, text, prefix, swept=len(paths) > 1)
         raise InputError(f"{line}: {_explain(error)}") from None

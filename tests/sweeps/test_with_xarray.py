@@ -142,7 +142,8 @@ def test_every_function_takes_a_dataset_or_a_selection():
     part = runs.isel(K_and_q=1, model=[1, 0])
     xr.testing.assert_equal(obsim.verdicts(part), judged.isel(K_and_q=[1]))
     assert obsim.status(runs.sel(replicate=2)).done.values.tolist() == [[1, 1], [1, 1]]
-    assert obsim.status(runs.where(runs.K > 1)).done.values.tolist() == [[0, 0], [3, 3]]
+    masked = runs.assign(error=runs.error.astype(object)).where(runs.K > 1)
+    assert obsim.status(masked).done.values.tolist() == [[0, 0], [3, 3]]
     assert (
         obsim.replay(runs.sel(replicate=[2]), K=3, model="schn", replicate=2).duration
         == (runs.duration[1, 0, 2])
