@@ -10,7 +10,7 @@ from obsim.maps import judge_store
 from obsim.views import axis_name, view
 from obsim_core.errors import InputError
 from obsim_core.folders import PathLike, local_path
-from sweeps.store.reading import Store, read_store
+from sweeps.store.reading import Store, StoreLike, read_store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ _POINTS_JUDGED = 5000
 
 
 def plot(
-    store: PathLike,
+    store: StoreLike,
     variable: str,
     out: PathLike | None = None,
     *,
