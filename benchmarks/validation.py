@@ -137,12 +137,50 @@ def percentages(parts: dict[str, float]) -> str:
     return ", ".join(f"{name} {share:.1%}" for name, share in parts.items())
 
 
+def refinement_against_an_even_grid(folder: Path) -> Iterator[Finding]:
+    """Both bring each boundary to 1%, among limit rates from 0.5 to 3."""
+    for K in (1, 2, 5):
+        base = "model.cancellation=constant", f"model.K={K}"
+        coarse = "model.limit_rate=linspace(0.5,3,6)", "run.events=3e4"
+        store = folder / f"refined-{K}.zarr"
+        obsim.sweep(*base, *coarse, f"store={store}", quiet=True)
+        found = obsim.refine(store, quiet=True)
+        low, high = found.boundary_low.item(), found.boundary_high.item()
+        spent = found.events_spent + _grid_events(K, 6, 30_000)
+        even = min(_even_grid_events(K, step, folder) for step in (0.01, 0.005))
+        text = (
+            f"K={K}: {low} to {high} for {spent:.2g} events, against {even:.2g}: {spent / even:.1%}"
+        )
+        yield Finding(text, low < CRITICAL_RATES[K] < high <= 1.01 * low and spent <= even / 10)
+
+
+def _even_grid_events(K: int, step: float, folder: Path) -> float:
+    """Its runs double until they are long enough. Only those near the boundary are made."""
+    rates = np.arange(0.5, 3, step * CRITICAL_RATES[K] * 0.99)
+    near = rates[abs(rates / CRITICAL_RATES[K] - 1) < 0.01]
+    for events in 250_000 * 2 ** np.arange(8):
+        grid = f"model.K={K}", axis("model.limit_rate", near), f"run.events={events}"
+        store = f"store={folder / 'even.zarr'}"
+        obsim.sweep("model.cancellation=constant", *grid, store, overwrite=True, quiet=True)
+        found = obsim.verdicts(folder / "even.zarr").stability.values
+        low, high = near[found == "stable"].max(initial=0), near[found == "unstable"].min(initial=9)
+        if high <= 1.01 * low:
+            break  # if it never is, the grid needs even more than is counted
+    return _grid_events(K, len(rates), int(events))
+
+
+def _grid_events(K: int, points: int, events: int) -> int:
+    book = obsim.OrderBook(K=K, cancellation="constant")
+    return 4 * points * book.footprint(Run(events=events)).events
+
+
 def checks(folder: Path) -> dict[str, Iterator[Finding]]:
     return {
         "Critical limit rates": known_boundaries(),
         "Coverage of sigma2's interval, over 2,000 seeds": interval_coverage(),
         "Named examples": named_examples(folder),
         "Verdicts across the boundary": verdicts_across_the_boundary(folder),
+        "Refinement": refinement_against_an_even_grid(folder),
     }
 
 

@@ -5,7 +5,7 @@ defaults:
   - experiment: null
 
 run:
-  events: 1_000_000
+  # events: unless a config sets it, 1_000_000 for a sweep and 50_000_000 for a boundary
   burn_in: null # chosen from K and the run's length
   replicates: 4
   seed: 0

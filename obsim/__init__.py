@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from obsim.maps import verdicts as verdicts
     from obsim.paper import figures as figures
     from obsim.plots import plot as plot
+    from obsim.refining import refine as refine
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
     from obsim.stores import export as export
@@ -62,6 +63,7 @@ _HOMES = {
     "open_store": "obsim.stores",
     "paper_condition": "obsim_core.theory.condition",
     "plot": "obsim.plots",
+    "refine": "obsim.refining",
     "replay": "obsim.stores",
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",

@@ -16,6 +16,7 @@ COMMANDS = {
     "merge": "join several stores into one",
     "replay": "simulate a stored run again, and write its event-by-event trace",
     "map": "draw stability and diffusion maps, with a verdict per grid point",
+    "refine": "add points and lengthen runs until a map's boundary is sharp",
     "plot": "draw any variable of a store, with its errors",
     "boundary": "find the critical limit rate under constant cancellation",
     "calibrate": "estimate a model from tick data",

@@ -1,8 +1,9 @@
 """A store as the verdicts and figures see it: with units, fixed parameters and longest runs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import xarray as xr
 
 from analysis.verdicts.longest import EVENTS, longest_runs
@@ -27,7 +28,7 @@ def view(runs: xr.Dataset, grid: Grid, names: Iterable[str]) -> xr.Dataset:
     return labelled(runs, grid, f"{about}.")
 
 
-def labelled(points: xr.Dataset, grid: Grid, about: str) -> xr.Dataset:
+def labelled(points: xr.Dataset, grid: Grid, about: str, unsaid: Sequence[str] = ()) -> xr.Dataset:
     """With the attributes that figures read: `units` and `added` by coordinate, and `fixed`."""
     points = points.copy()
     # Only a word, such as the kind of cancellation, changes the units of another key.
@@ -39,7 +40,7 @@ def labelled(points: xr.Dataset, grid: Grid, about: str) -> xr.Dataset:
             }
             units = ", or ".join(sorted(found - {""}))
             points[name].attrs = {"units": units} if units else {}
-            if grid.added.get(name):
+            if grid.added.get(name) and not np.isin(points[name], grid.added[name]).all():
                 points[name].attrs["added"] = list(grid.added[name])
 
     def is_notable(key: str) -> bool:
@@ -48,7 +49,11 @@ def labelled(points: xr.Dataset, grid: Grid, about: str) -> xr.Dataset:
         is_usual = known is not None and value == known.default and not isinstance(value, str)
         return value is not None and (is_amount or key == "run.events" or not is_usual)
 
-    keys = [key for key in {**declared_keys(grid.family), **grid.fixed} if key in grid.fixed]
+    keys = [
+        key
+        for key in {**declared_keys(grid.family), **grid.fixed}
+        if key in grid.fixed.keys() - unsaid
+    ]
     fixed = [f"{short_name(k)}={show_value(grid.fixed[k], 32)}" for k in keys if is_notable(k)]
     fixed += [f"{n}={show_value(c.item())}" for n, c in points.coords.items() if not c.ndim]
     model = grid.choices.get("model", grid.family)

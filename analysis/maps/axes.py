@@ -14,7 +14,7 @@ from obsim_core.arrays import Bools, Floats
 from obsim_core.errors import InputError, SettingError, show_value, suggest
 
 SAMPLE = "sample"
-_FAVOURITES = ("limit_rate", "limit_scale")
+FAVOURITES = ("limit_rate", "limit_scale")
 _NAMES_NOT_AMOUNTS = ("seed",)
 _LABEL_WIDTH = 22
 
@@ -65,9 +65,9 @@ def choose_axes(
         if dim is None or (other and dim != SAMPLE):
             return dim
         keys = varying_keys(points, dim)
-        return min(keys, key=lambda key: key not in _FAVOURITES, default=dim)
+        return min(keys, key=lambda key: key not in FAVOURITES, default=dim)
 
-    x = x or choose(y, (*first, SAMPLE, *_FAVOURITES, *(dim for dim in dims if dim != "K")))
+    x = x or choose(y, (*first, SAMPLE, *FAVOURITES, *(dim for dim in dims if dim != "K")))
     return map_axis(points, x), map_axis(points, y or choose(x, [SAMPLE]))
 
 

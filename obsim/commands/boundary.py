@@ -3,7 +3,9 @@
   obsim boundary model.K=1,2,3,5,10 model.market_rate=1,5 --out boundary
 
 It scales all limit rates until two bottomless walls stop shrinking. Each point gets run.replicates
-searches of run.events events, 5e7 unless the command line says otherwise. It writes boundary.csv.
+searches of run.events events, 5e7 unless a config or the command line sets it. It writes
+boundary.csv, and the curve or surface as boundary.png and .pdf. Repeating the command goes on from
+where it stopped.
 """
 
 import argparse
@@ -41,5 +43,5 @@ def run(args: argparse.Namespace) -> int:
     columns["paper_limit_rate"] = [show_estimate(rate, 0) for rate in table["paper_limit_rate"]]
     print_lines(aligned(columns), ["..."] * (found["failed"].size > _ROWS))
     print("Above the critical rate the book diverges. That it is stable below is a conjecture.")
-    print(f"Wrote {Path(args.out, 'boundary.csv')}")
+    print(f"Wrote {Path(args.out, 'boundary.csv')}, and boundary.png and .pdf beside it")
     return int(found["failed"].any())

@@ -71,7 +71,9 @@ def load_request(
     lines: Iterable[str | Override],
     config_dir: PathLike | None = None,
     config_name: str = "config",
+    fallbacks: Mapping[str, int] | None = None,
 ) -> Request:
+    """`fallbacks` are for keys that neither a line nor a config sets."""
     composer = Composer(config_dir, config_name)
     given, for_hydra = _parse(lines)
     first_choices = {group: each[0] for group, each in _group_choices(composer, given).items()}
@@ -89,6 +91,7 @@ def load_request(
             _refuse_other_sweep(overrides, _with_configured(given, composed))
         passed_over |= composed.passed_over
         names = tuple(combination[group][0] for group in swept_groups)
+        composed = composed._replace(tree={**(fallbacks or {}), **composed.tree})
         variants[names] = _Variant(composed, value_overrides)
     if passed_over:
         warnings.warn(

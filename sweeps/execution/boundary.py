@@ -1,6 +1,8 @@
 """The critical limit rate at every point of a grid, searched for on the sweep's engines."""
 
 import dataclasses
+import hashlib
+import math
 import statistics
 import warnings
 from dataclasses import dataclass
@@ -22,8 +24,10 @@ from sweeps.config.request import Request
 from sweeps.engines import Crash
 from sweeps.execution.progress import Meter
 from sweeps.grid.points import Grid
+from sweeps.store.journal import Journal
 
-DEFAULTS = ("model.cancellation=constant", "run.events=5e7")
+CONSTANT, FALLBACKS = "model.cancellation=constant", {"run.events": 50_000_000}
+_SEARCH_VERSION = 1  # raise it when the same search would find another root
 _SEARCHED = (("model.limit_rate",), ("model.limit_scale",))
 _SECONDS_PER_EVENT = 1.2e-8
 
@@ -34,6 +38,13 @@ class _Search:
     model: OrderBook
     run: Run
     replicate: int
+
+    @property
+    def key(self) -> str:
+        """A digest of all that the result depends on."""
+        model = self.model.to_settings(), self.model.sampler.stream_version
+        text = repr((_SEARCH_VERSION, model, self.run.to_settings(), self.replicate))
+        return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
     def __call__(self, progress: Progress) -> Root | Crash:
         def measure(model: OrderBook, gap: int, events: int) -> Reading:
@@ -47,34 +58,52 @@ class _Search:
             return Crash(str(error))
 
 
-def find_boundary(request: Request, quiet: bool = False) -> xr.Dataset:
-    grid = _without_limit_axis(request.grid)
-    points = [_checked_point(grid, point) for point in range(grid.points)]
-    events = np.repeat([1.1 * run.events for _, run in points], grid.replicates)
-    searches = (
-        _Search(number, *points[number // grid.replicates], number % grid.replicates)
-        for number in range(grid.runs)
-    )
-    found = np.full((grid.runs, len(Root._fields)), np.nan)
-    choice = request.engine.settle(_SECONDS_PER_EVENT * events.sum(), grid.runs)
+class BoundarySearch:
+    """Making one checks every point, before anything is run or written."""
 
-    def load_samplers() -> None:
-        for sampler in {model.sampler for model, _ in points}:
-            sampler.load()
+    def __init__(self, request: Request) -> None:
+        self.grid, self._engine = _without_limit_axis(request.grid), request.engine
+        self._points = [_checked_point(self.grid, point) for point in range(self.grid.points)]
 
-    with (
-        choice.engine(warm_up=load_samplers) as engine,
-        Meter(events, engine.description, quiet, "searches") as meter,
-    ):
-        for search, result in engine.results(lambda: next(searches, None), meter.running):
-            meter.finished(search, [search.number])
-            if isinstance(result, Crash):
-                meter.warn(f"search {grid.describe_run(search.number)} failed: {result.message}")
-            else:
-                found[search.number] = result
-    return _dataset(
-        grid, [model for model, _ in points], found.reshape(grid.points, grid.replicates, -1)
-    )
+    def run(self, journal: Journal, quiet: bool) -> xr.Dataset:
+        """Searches that the journal holds are not made again."""
+        grid = self.grid
+        searches = [
+            _Search(number, *self._points[number // grid.replicates], number % grid.replicates)
+            for number in range(grid.runs)
+        ]
+        if missing := [search for search in searches if search.key not in journal.entries]:
+            try:
+                self._make(missing, journal, quiet)
+            except KeyboardInterrupt:
+                kept = "Finished searches are kept; repeat the command to go on."
+                raise KeyboardInterrupt(kept if journal.file else "") from None
+        failed = [math.nan] * len(Root._fields)
+        found = np.array([journal.entries.get(search.key, failed) for search in searches])
+        models = [model for model, _ in self._points]
+        return _dataset(grid, models, found.reshape(grid.points, grid.replicates, -1))
+
+    def _make(self, searches: list[_Search], journal: Journal, quiet: bool) -> None:
+        events = np.array([1.1 * search.run.events for search in searches])
+        places = {search.number: place for place, search in enumerate(searches)}
+        choice = self._engine.settle(_SECONDS_PER_EVENT * events.sum(), len(searches))
+        waiting = iter(searches)
+
+        def load_samplers() -> None:
+            for sampler in {search.model.sampler for search in searches}:
+                sampler.load()
+
+        with (
+            choice.engine(warm_up=load_samplers) as engine,
+            Meter(events, engine.description, quiet, "searches") as meter,
+        ):
+            for search, result in engine.results(lambda: next(waiting, None), meter.running):
+                if isinstance(result, Crash):
+                    name = self.grid.describe_run(search.number)
+                    meter.warn(f"search {name} failed: {result.message}")
+                else:
+                    journal.add(search.key, result)
+                meter.finished(search, [places[search.number]])
 
 
 def _without_limit_axis(grid: Grid) -> Grid:

@@ -65,21 +65,22 @@ def warn_of_idle_axes(grid: Grid) -> None:
             )
 
 
-def make_plan(grid: Grid, path: Path, overwrite: bool = False) -> Plan:
+def make_plan(grid: Grid, path: Path, overwrite: bool = False, only: Runs | None = None) -> Plan:
+    """`only` narrows the request to some runs of the grid, in a store that exists."""
     if is_vacant(path):
         return _plan(grid, None)
     if overwrite:
         Store(path)  # only a store is ever overwritten
         return _plan(grid, None)
-    return read_store(path, lambda store: _plan(grid, store))
+    return read_store(path, lambda store: _plan(grid, store, only))
 
 
-def _plan(grid: Grid, store: Store | None) -> Plan:
+def _plan(grid: Grid, store: Store | None, only: Runs | None = None) -> Plan:
     whole, stored = grid, None
     if store:
         whole = _joined(store, grid)
         stored = Source(store, np.arange(store.grid.runs), locate(store.grid, whole))
-    wanted = np.sort(locate(grid, whole))
+    wanted = np.sort(locate(grid, whole)[slice(None) if only is None else only])
     is_done = np.zeros(whole.runs, bool)
     if stored:
         is_done[stored.targets] = stored.store.status == DONE

@@ -3,7 +3,7 @@
 import contextlib
 import errno
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from sweeps.store.writer import Finished, Writer
 _FAILURES_SHOWN = 10
 _PARTS_AFTER_CRASH = 8
 
+_Start: TypeAlias = Callable[
+    [EngineChoice, Callable[[], None]], contextlib.AbstractContextManager[Engine]
+]
+
 
 class Report(NamedTuple):
     store: Store
@@ -35,18 +39,21 @@ def run_sweep(
     fail_fast: bool = False,
     quiet: bool = False,
     batch_seconds: float = BATCH_SECONDS,
+    only: Runs | None = None,
+    start: _Start = EngineChoice.engine,
 ) -> Report:
     path = request.store
-    plan = make_plan(request.grid, path, overwrite)
-    warn_of_idle_axes(request.grid)
+    plan = make_plan(request.grid, path, overwrite, only)
+    if only is None:
+        warn_of_idle_axes(request.grid)
     choice = settle_engine(request.engine, plan)
     if plan.stored and not len(plan.missing) and not plan.needs_rebuilding:
         return Report(_mended_if_possible(plan.stored.store), plan.wanted, 0)
-    unstarted = choice.engine(warm_up=plan.load_samplers)
+    unstarted = start(choice, plan.load_samplers)
     try:
         with WriteAccess(path) as access:
             if not (overwrite or plan.still_holds(path)):
-                plan = make_plan(request.grid, path)
+                plan = make_plan(request.grid, path, only=only)
             if not len(plan.missing):
                 return Report(_make_room(access, plan), plan.wanted, 0)
             with unstarted as engine:

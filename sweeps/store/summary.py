@@ -55,6 +55,8 @@ def describe_counts(store: Store) -> list[str]:
         f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
         f"{counts[FAILED]:,} failed"
     ]
+    if store.grid.added:
+        lines.append("  It is refined, and so has room for many runs that were never needed.")
     current = {sampler.stream_version for sampler in FAMILIES[store.grid.family].samplers}
     for version, count in enumerate(np.bincount(store.stream_versions())):
         if count and version not in (0, *current):

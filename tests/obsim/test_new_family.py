@@ -134,6 +134,8 @@ def test_every_installed_command_takes_the_toy_family(toy):
     stored = obsim.open_store("all.zarr").sel(inflow=3, replicate=0)
     np.testing.assert_array_equal(xr.load_dataset("run.nc").volume, stored.volume)
     assert "Stability: 2 undecided, 2 unstable." in run("map", "all.zarr", "--out", "map").stdout
+    run("plot", "all.zarr", "volume", "--out", "volume.png")
+    assert "does not change along inflow" in run("refine", "all.zarr", "engine=local").stdout
     assert "toy" in run("boundary", "model=toy.yaml", "--out", "b", status=2).stderr
 
     only = "--only", "SpreadDistribution,SignaturePlot,VolumePanel"

@@ -6,6 +6,7 @@ import xarray as xr
 
 import obsim
 from analysis.verdicts.judging import verdicts
+from analysis.verdicts.stability import Verdict
 
 BOOK = obsim.OrderBook(K=1, cancellation="constant", limit_rate=0.5)
 
@@ -36,3 +37,9 @@ def test_an_undecided_book_gets_no_variance_and_a_length_to_try(run):
     assert found["events_needed"] == pytest.approx(100_000 * (4.7 / 3.1) ** 2)
     lumpy = judged(run.assign(kurtosis_event=0 * run.kurtosis_event + 2))
     assert "not normal yet" in lumpy["reason"] and lumpy["events_needed"] > 200_000
+
+
+def test_the_advice_is_never_under_twice_the_length(run, monkeypatch):
+    nearly = Verdict("undecided", "it is close", shortfall=1.1)
+    monkeypatch.setattr("analysis.verdicts.judging.judge_stability", lambda *_: nearly)
+    assert "about 2e5 events" in judged(run)["reason"] and judged(run)["events_needed"] == 200_000

@@ -1,0 +1,50 @@
+"""The function behind `obsim refine`."""
+
+import warnings
+
+import xarray as xr
+
+from obsim.refining.refinement import Refinement
+from sweeps.store.reading import StoreLike
+
+
+def refine(
+    store: StoreLike,
+    *overrides: str,
+    tolerance: float | str = 0.01,
+    max_events: float | None = None,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Sharpen a store's map: add points where stability changes, and lengthen undecided runs.
+
+    Repeating the call goes on from where it stopped. It warns if a boundary stays too wide.
+
+    Parameters
+    ----------
+    store : a store, or the dataset that was read from one.
+    overrides : where to run, such as `"engine=ray"`.
+    tolerance : how far apart the nearest stable and unstable points may be, as a share.
+    max_events : the most to spend, counting earlier calls, burn-in and walls. By default ten times
+        what the sweep took, and at least 1e10.
+    quiet : show no progress.
+
+    Returns
+    -------
+    The `verdicts`. `boundary_low` and `boundary_high` are the two points between which stability
+    first changes in each row. The attribute `events_spent` is what counts against `max_events`.
+
+    Examples
+    --------
+    >>> import obsim, tempfile
+    >>> store = tempfile.mkdtemp() + "/a.zarr"
+    >>> grid = "model.cancellation=constant", "model.K=1", "model.limit_rate=1,4", "run.events=1e5"
+    >>> _ = obsim.sweep(*grid, f"store={store}", quiet=True)
+    >>> found = obsim.refine(store, tolerance=0.5, quiet=True)
+    >>> bool(found.boundary_low < 2 < found.boundary_high < 1.5 * found.boundary_low)
+    True
+    """
+    refinement = Refinement(store, tolerance, max_events)
+    refinement.run(overrides, quiet)
+    for shortcoming in refinement.shortcomings():
+        warnings.warn(shortcoming, stacklevel=2)
+    return refinement.result()

@@ -1,0 +1,55 @@
+"""A few numbers for each finished task, in a file that a kill at any moment leaves readable."""
+
+import contextlib
+import json
+import os
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from obsim_core.errors import InputError
+
+
+class Journal(contextlib.ExitStack):
+    """A line for each task, after its checksum. A damaged line counts as a task not done.
+
+    With no file, the entries are kept in memory alone.
+    """
+
+    def __init__(self, file: Path | None) -> None:
+        super().__init__()
+        self.file = file
+        self.entries: dict[str, list[float]] = {}
+        if file:
+            self._read(file)
+
+    def add(self, key: str, numbers: Sequence[float]) -> None:
+        self.entries[key] = list(map(float, numbers))
+        if self.file:
+            entry = json.dumps([key, self.entries[key]]).encode()
+            with self.file.open("ab") as stream:
+                # The line break comes first, to end a line that a kill has cut short.
+                stream.write(b"\n%s %s" % (_checksum(entry), entry))
+                stream.flush()
+                os.fsync(stream.fileno())
+
+    def _read(self, file: Path) -> None:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self.enter_context(FileLock(file.with_name(f"{file.name}.lock"), timeout=0))
+        except Timeout:
+            raise InputError(
+                f"--out {file.parent}: another process is writing there. Wait for that to end, or "
+                "give another folder."
+            ) from None
+        for line in file.read_bytes().splitlines() if file.exists() else ():
+            checksum, _, entry = line.partition(b" ")
+            if checksum == _checksum(entry):
+                key, numbers = json.loads(entry)
+                self.entries[key] = numbers
+
+
+def _checksum(entry: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(entry)
