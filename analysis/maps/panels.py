@@ -4,7 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -91,7 +91,11 @@ def row_titles(points: xr.Dataset, dim: str) -> list[str]:
 
 
 def new_figure(
-    titles: Sequence[str], panel_inches: float, notes: Sequence[str], columns: int | None = None
+    titles: Sequence[str],
+    panel_inches: float,
+    notes: Sequence[str],
+    columns: int | None = None,
+    sharey: bool | Literal["col"] = True,
 ) -> tuple[Figure, list[Axes]]:
     """A panel for each title, with room for a legend above and the notes beneath."""
     columns = columns or (1 if len(titles) == 1 else 2 if len(titles) in (2, 4) else 3)
@@ -100,7 +104,7 @@ def new_figure(
     figure = ShownFigure((PAGE_WIDTH_INCHES, 1.2 + rows * panel_inches + 0.12 * len(lines)))
     figure.supxlabel(literal("\n".join(lines)), x=0.01, ha="left", size=7, color="#444444")
     spacing = {"hspace": 0.08}
-    table = figure.subplots(rows, columns, squeeze=False, sharey=True, gridspec_kw=spacing)
+    table = figure.subplots(rows, columns, squeeze=False, sharey=sharey, gridspec_kw=spacing)
     grid = table.ravel().tolist()
     for unused in grid[len(titles) :]:
         unused.remove()

@@ -90,9 +90,11 @@ def _samples(ruler: Axis, axis: MapAxis) -> tuple[Floats, Ints]:
 
 def _draw_marks(axes: Axes, panel: MapPanel) -> dict[str, Artist]:
     refuted = panel.holds("paper_condition", "true") & panel.holds("stability", UNSTABLE)
+    rates = panel.table("mean_market_rate") + panel.table("mean_limit_rate")
     marks = {
         "metastable": (panel.holds("metastable", "true") & ~refuted, ".", 3),
         "condition holds, yet the book diverges": (refuted, "x", 4),
+        "the flow explodes": (np.isinf(rates), "+", 4),
     }
     drawn: dict[str, Artist] = {}
     x, y = panel.positions

@@ -59,6 +59,7 @@ COLUMNS = {
     "diffusion_lag": _column("s", "lag from which the signature plot stays near sigma2"),
     "failed_runs": _column("", "runs that failed, and are left out", "int64"),
     "anomaly": _column("", "frozen, subdiffusive or superdiffusive, if diffusive is no", "str"),
+    "memory": _column("", "the sections of the model that give its flow a memory", "str"),
     "spectral_radius": _column("", "of the orders' mean offspring; the flow explodes from 1 on"),
     "mean_market_rate": _column("1/s", "in theory, over both sides, with offspring"),
     "mean_limit_rate": _column("1/s", "in theory, over both sides and all levels, with offspring"),
@@ -100,7 +101,7 @@ def verdicts(store: xr.Dataset, models: xr.DataArray) -> xr.Dataset:
 def _judge(model: Model, runs: Runs) -> Row:
     theorem = ergodicity_theorem(model)
     row: Row = {"runs": len(runs["status"]), "theorem_applies": _flag(theorem.applies)}
-    row["spectral_radius"] = model.spectral_radius
+    row |= {"memory": " ".join(model.memory_names), "spectral_radius": model.spectral_radius}
     row["mean_market_rate"], row["mean_limit_rate"] = model.mean_rates
     if model.explosion:
         return row | _exploding(model, Verdict(UNSTABLE, model.explosion))
