@@ -87,7 +87,7 @@ def _draw(found: xr.Dataset, grid: Grid, folder: Path) -> None:
         note += " Points with no boundary are left out."
     # The search scales the limit rate, so a single number for it says nothing.
     searched = [key for key in ("model.limit_rate",) if isinstance(grid.fixed.get(key), float)]
-    means = labelled(means, grid, f"{grid.replicates:,} searches a point.", searched)
+    means = labelled(means, grid, f"Searches a point: {grid.replicates:,}.", searched)
     with paper_style():
         save_figure(draw_plot(means, "critical_limit_rate", note=note), folder, "boundary")
 

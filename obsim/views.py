@@ -22,9 +22,9 @@ def view(runs: xr.Dataset, grid: Grid, names: Iterable[str]) -> xr.Dataset:
     counts = (runs["status"] == DONE).sum(REPLICATE).values
     if not counts.any():
         return labelled(runs, grid, "")
-    about = f"{_span(counts[counts > 0])} runs a point"
+    about = f"Runs a point: {_span(counts[counts > 0])}"
     if EVENTS in runs.data_vars:
-        about += f": its longest, of {_span(runs[EVENTS].values[counts > 0])} events"
+        about += f", its longest, of {_span(runs[EVENTS].values[counts > 0])} events"
     return labelled(runs, grid, f"{about}.")
 
 

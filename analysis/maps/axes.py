@@ -3,7 +3,6 @@
 A coordinate's attributes give its `units`, and any values that refinement has `added`.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -11,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from obsim_core.arrays import Bools, Floats
-from obsim_core.errors import InputError, SettingError, show_value, suggest
+from obsim_core.errors import InputError, SettingError, suggest
+from obsim_core.labels import short_labels
 
 SAMPLE = "sample"
 FAVOURITES = ("limit_rate", "limit_scale")
 _NAMES_NOT_AMOUNTS = ("seed",)
-_LABEL_WIDTH = 22
+LABEL_DIGITS = 3
 
 Scale = Literal["linear", "log", "symlog", "names"]
 
@@ -53,15 +53,8 @@ def choose_axes(
         if partners := [key for key in keys if key != other]:
             return partners[0]
         free = [dim for dim in dims if dim != taken]
-        wanted = (name for name in favourites if name in points.coords or name in points.dims)
-        dim = next(
-            (
-                _dim(points, n)
-                for n in (*wanted, *free)
-                if points[n].dims[:1] and _dim(points, n) in free
-            ),
-            None,
-        )
+        wanted = [_dim(points, name) for name in favourites if name in _axis_names(points)]
+        dim = next((dim for dim in (*wanted, *free) if dim in free), None)
         if dim is None or (other and dim != SAMPLE):
             return dim
         keys = varying_keys(points, dim)
@@ -78,7 +71,7 @@ def map_axis(points: xr.Dataset, name: str | None) -> MapAxis:
     dim = _dim(points, name)
     along = [points[key] for key in points.coords if points[key].dims == (dim,)]
     shown = [points[name]] if name in points.coords or not along else along
-    columns = [short_labels(column.values.tolist()) for column in shown]
+    columns = [short_labels(column.values.tolist(), LABEL_DIGITS) for column in shown]
     labels = [", ".join(row) for row in zip(*columns, strict=True)]
     title, added = ", ".join(map(axis_title, shown)), added_rows(points, dim)
     is_scattered = name != dim
@@ -113,20 +106,9 @@ def axis_title(column: xr.DataArray) -> str:
     return str(column.name).replace("_", " ") + (f" ({units})" if units != "1" else "")
 
 
-def short_labels(values: Sequence[object]) -> list[str]:
-    """A typed value in full. A computed one has digits enough to tell it from the others."""
-
-    def label(value: object, digits: int) -> str:
-        if not isinstance(value, float):
-            return show_value(value, _LABEL_WIDTH * (digits - 2))
-        is_typed = math.isclose(float(f"{value:g}"), value, rel_tol=1e-15)
-        return f"{value:g}" if is_typed else f"{value:.{digits}g}"
-
-    for digits in range(3, 18):
-        labels = [label(value, digits) for value in values]
-        if len(set(labels)) == len(set(values)):
-            break
-    return labels
+def _axis_names(points: xr.Dataset) -> list[str]:
+    along = (name for name, column in points.coords.items() if column.ndim == 1)
+    return list(map(str, dict.fromkeys((*along, *points.dims))))
 
 
 def _dim(points: xr.Dataset, name: str) -> str:
@@ -152,8 +134,7 @@ def _checked(points: xr.Dataset, flag: str, name: str | None) -> str | None:
         return None
     if not isinstance(name, str):
         raise InputError(f"{flag} takes the name of an axis, not a {type(name).__name__}.")
-    names = [str(each) for each, column in points.coords.items() if column.ndim == 1]
-    if name in names or name in points.dims:
+    if name in (names := _axis_names(points)):
         return name
     hint = suggest(name, names) if names else "It holds one point."
     raise SettingError(flag, name, f"the store has no such axis. {hint}")

@@ -29,8 +29,12 @@ def mean_over_runs(runs: xr.Dataset, variable: str) -> xr.Dataset:
     """The `value` and `error` of each point, from its `runs`; and any `lag_seconds`."""
     read = runs[plotted_variables(runs, variable)]
     done = read["status"] == DONE
-    values = read[variable].astype(float).where(done)
+    values = read[variable].astype(float)
     errors = read.get(f"{variable}_se", xr.full_like(values, np.nan))
+    if "replicate" in values.dims:
+        values = values.where(done)
+    else:  # the user has added it, already averaged
+        values, errors = (each.expand_dims("replicate") for each in (values, errors))
     value, error = xr.apply_ufunc(
         lambda *pair: tuple(pooled(*pair)),
         values,
@@ -48,6 +52,8 @@ def mean_over_runs(runs: xr.Dataset, variable: str) -> xr.Dataset:
     for dim in set(value.dims) - set(done.dims):  # a store has room for its largest K and run
         if (filled := value.notnull().any(set(value.dims) - {dim})).any():
             means = means.isel({dim: slice(np.flatnonzero(filled)[-1] + 1)})
+        if dim in means.coords and means[dim].dtype.kind in "iuf":
+            means = means.sortby(dim)
     if "lag" in means.coords and "units" not in means["lag"].attrs:
         counted = "events" if "event" in variable or variable == "increment_count" else "trades"
         is_known = counted == "events" or "trade" in variable or "sign_" in variable

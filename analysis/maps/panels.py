@@ -11,9 +11,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.maps.axes import MapAxis, added_rows, short_labels, varying_keys
+from analysis.maps.axes import LABEL_DIGITS, MapAxis, added_rows, varying_keys
 from analysis.output.style import PAGE_WIDTH_INCHES, ShownFigure, literal
 from obsim_core.arrays import Bools, Floats
+from obsim_core.labels import short_labels
 
 PANELS_PER_FIGURE = 6
 _NOTE_WIDTH = 122
@@ -83,7 +84,7 @@ def panels(points: xr.Dataset, x: MapAxis, y: MapAxis) -> Iterator[MapPanel]:
 def row_titles(points: xr.Dataset, dim: str) -> list[str]:
     """Such as `K = 5`, for each row of a dimension."""
     columns = [
-        [f"{name} = {label}" for label in short_labels(column.values.tolist())]
+        [f"{name} = {label}" for label in short_labels(column.values.tolist(), LABEL_DIGITS)]
         for name, column in (dict(points.coords) | {dim: points[dim]}).items()
         if column.dims == (dim,) and (name in points.coords or not points[dim].coords)
     ]

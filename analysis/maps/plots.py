@@ -14,7 +14,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.maps.axes import MapAxis, added_rows, axis_title, best_scale, choose_axes, map_axis
+from analysis.maps.axes import (
+    FAVOURITES,
+    MapAxis,
+    added_rows,
+    axis_title,
+    best_scale,
+    choose_axes,
+    map_axis,
+)
 from analysis.maps.drawing import (
     BARS_NOTE,
     colour_scale,
@@ -41,6 +49,8 @@ def draw_plot(
     if x and not y and up.dim == across.dim:  # the user wants this key alone
         others = [dim for dim in means.dims if dim != across.dim and means.sizes[dim] > 1]
         up = map_axis(means, str(others[0]) if others else None)
+    if not (x or y or across.is_scattered or across.dim in (*own, *FAVOURITES)):
+        across, up = sorted((across, up), key=lambda axis: -(~axis.added).sum())
     is_many = (~up.added).sum() > len(PALETTE) and across.dim not in own
     is_surface = bool(up.dim) and bool(across.dim) and (bool(y) or is_many or up.dim == across.dim)
     if not across.dim:

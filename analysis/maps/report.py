@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis.maps.axes import MapAxis, short_labels
+from analysis.maps.axes import MapAxis
 from analysis.maps.crisis_map import draw_crises
 from analysis.maps.drawing import colour_scale
 from analysis.maps.exponent_map import draw_exponents, with_memory
@@ -28,6 +28,7 @@ from analysis.output.tables import to_table, write_csv
 from analysis.verdicts.diffusion import YES
 from analysis.verdicts.stability import NOT_RUN, UNSTABLE
 from obsim_core.errors import InputError
+from obsim_core.labels import short_labels
 from obsim_core.statistics.estimates import show_estimate
 
 SIGNATURE_VARIABLES = (

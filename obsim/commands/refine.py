@@ -25,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from analysis.maps.axes import short_labels
     from analysis.maps.report import summary
     from obsim.refining.refinement import Refinement
+    from obsim_core.labels import short_labels
     from sweeps.store.summary import aligned
 
     refinement = Refinement(args.store, args.tolerance, args.max_events)

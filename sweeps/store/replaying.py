@@ -7,12 +7,12 @@ import numpy as np
 
 from obsim_core import values
 from obsim_core.errors import InputError, SettingError, show_value, suggest
+from obsim_core.labels import short_labels
 from obsim_core.models.base import Model
 from obsim_core.runs import RELEASE_OF_STREAM, Run
 from sweeps.grid.points import REPLICATE, Axis, Grid, Label
 from sweeps.grid.settings import label, short_name
 from sweeps.store.reading import Store
-from sweeps.store.summary import short_labels
 
 
 def stored_run(store: Store, where: Mapping[str, object]) -> tuple[Model, Run, int]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from obsim_core.arrays import Floats
-from obsim_core.errors import show_value
+from obsim_core.labels import short_labels
 from obsim_core.models.families import FAMILIES
 from obsim_core.runs import RELEASE_OF_STREAM
 from obsim_core.statistics.estimates import pooled, show_estimate
@@ -18,23 +18,6 @@ from sweeps.store.reading import Store
 HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
 _TABLE_ROWS, _AXIS_VALUES, _ERRORS, _OWN_COLUMNS = 20, 8, 5, 4
 _UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
-
-
-def short_labels(values: Sequence[Label]) -> list[str]:
-    """Four digits or 24 characters, and more where that would not tell the values apart."""
-
-    def shortened(value: Label, extra: int) -> str:
-        if isinstance(value, float):  # a whole number keeps all its digits
-            digits = max(4 + extra, len(f"{value:.0f}") if abs(value) < 1e15 else 0)
-            return show_value(float(f"{value:.{digits}g}"))
-        return show_value(value, 24 * 2**extra)
-
-    distinct = set(values)
-    for extra in range(14):
-        labels = {value: shortened(value, extra) for value in distinct}
-        if len(set(labels.values())) == len(distinct):
-            break
-    return [labels[value] for value in values]
 
 
 def describe_grid(grid: Grid) -> list[str]:

@@ -44,7 +44,7 @@ def test_curves_show_the_means_and_errors_of_status_on_a_true_scale(store):
     assert np.isnan(holed[0].get_xydata()[:, 1]).tolist() == [False, True, True, True, True]
     assert (axes.get_xscale(), axes.get_ylabel()) == ("log", "mean spread (ticks)")
     assert axes.get_xlabel() == "cancel rate (per share and second)"
-    for text in ("2 standard errors", "4 runs a point", "market_rate=1", "events=10000"):
+    for text in ("2 standard errors", "Runs a point: 4", "market_rate=1", "events=10000"):
         assert text in notes(figure)
 
 
@@ -128,3 +128,13 @@ def test_the_command_writes_each_format_and_replaces_its_own_plots(store):
             figure = obsim.plot(store, variable, f"new/{name}")
         assert Path("new", name).read_bytes().startswith(start)
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_selection_is_drawn_with_a_variable_that_the_user_has_added(store):
+    runs = obsim.open_store(store).sel(K=2)
+    runs["mine"], runs["mine_se"] = runs.cancel_rate * 2, runs.cancel_rate / 10
+    figure = obsim.plot(runs, "mine")
+    [(line, _, [bars])] = figure.axes[0].containers
+    np.testing.assert_allclose(line.get_xydata().T, [RATES, 2 * np.array(RATES)])
+    np.testing.assert_allclose(bars.get_segments()[-1], [[10, 18], [10, 22]])
+    assert figure.axes[0].get_title() == "K = 2"

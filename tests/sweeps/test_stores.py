@@ -11,10 +11,10 @@ import xarray as xr
 
 import obsim
 from obsim.cli import main
+from obsim_core.labels import short_labels
 from sweeps.store import building, merging, reading
 from sweeps.store.arrays import RunArray
 from sweeps.store.reading import Store
-from sweeps.store.summary import short_labels
 from tests.commands import assert_same_results, contents
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -244,7 +244,8 @@ def test_a_store_keeps_its_replicates_when_fewer_are_asked_for():
     ("values", "shown"),
     [
         ([0.1, 2.53984168315, 123456.0], ["0.1", "2.54", "123456"]),
-        ([1.00001, 1.00002, 7 / 3], ["1.00001", "1.00002", "2.33333"]),
+        ([1.000001, 1.000002, 7 / 3], ["1.000001", "1.000002", "2.333333"]),
+        ([1 / 3, 1.1625, 1.1635], ["0.3333", "1.1625", "1.1635"]),
         (["x" * 30 + "a", "x" * 30 + "b"], ["x" * 30 + "a", "x" * 30 + "b"]),
     ],
 )

@@ -2,13 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from analysis.maps.axes import best_scale, choose_axes, short_labels
-
-
-def test_a_typed_value_is_labelled_in_full_and_a_computed_one_until_it_stands_apart():
-    assert short_labels([1 / 3, 1.1625, 1.1635, 12345.0]) == ["0.333", "1.1625", "1.1635", "12345"]
-    assert short_labels([1 / 3, 1 / 3 + 1e-5]) == ["0.33333", "0.33334"]
-    assert len(set(short_labels([f"[{'1,' * 20}{last}]" for last in (1, 2)]))) == 2
+from analysis.maps.axes import best_scale, choose_axes
 
 
 @pytest.mark.parametrize(
