@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from analysis.calibration import load_calibrations as load_calibrations
     from obsim.boundaries import boundary as boundary
     from obsim.calibration import calibrate as calibrate
+    from obsim.generation import generate as generate
     from obsim.maps import draw_maps as draw_maps
     from obsim.maps import verdicts as verdicts
     from obsim.paper import figures as figures
@@ -57,6 +58,7 @@ _HOMES = {
     "ergodicity_theorem": "obsim_core.theory.lyapunov",
     "export": "obsim.stores",
     "figures": "obsim.paper",
+    "generate": "obsim.generation",
     "load_calibrations": "analysis.calibration",
     "load_model": "obsim.simulation",
     "merge": "obsim.stores",

@@ -20,6 +20,7 @@ COMMANDS = {
     "plot": "draw any variable of a store, with its errors",
     "boundary": "find the critical limit rate under constant cancellation",
     "calibrate": "estimate a model from tick data",
+    "generate": "write a model's days as LOBSTER files",
     "figures": "regenerate the paper's figures and tables",
 }
 _EXIT_FAILED, _EXIT_BAD_INPUT, _EXIT_INTERRUPTED = 1, 2, 130

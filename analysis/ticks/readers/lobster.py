@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.ticks.readers import generated
 from analysis.ticks.readers.lobster_columns import BOOK, DUMMY_PRICE, MERGED, MESSAGES, PER_DOLLAR
 from analysis.ticks.readers.names import read_name
 from analysis.ticks.readers.pairs import chosen_pairs, find_pairs
@@ -55,6 +56,9 @@ def _read_day(message_file: Table, book_file: Table) -> Tape:
         messages["size"][rows],
         changes_by_row.cumsum()[rows - 1],
     )
+    if generated.is_generated(time):
+        orders = generated.model_orders(orders)
+        counts[generated.OTHER_ROWS] += len(rows) - len(orders.time)
     # The first picture stands for the book since the start: one order separates them.
     change_times = np.where(changes.row == 0, -np.inf, time[changes.row])
     book = build_book(

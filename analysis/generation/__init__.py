@@ -1,0 +1,1 @@
+"""A model's runs as the files of an exchange."""
