@@ -112,7 +112,7 @@ def _writer_rate(scratch: Path) -> float:
     with WriteAccess(scratch / "writer.zarr") as access:
         store = access.rebuild(plan.layout)
         began = time.perf_counter()
-        with Writer(store) as writer:
+        with Writer(store, access.rebuild) as writer:
             for finished in _answers(batcher, real):
                 writer.add(finished)
         return int(store.status.sum()) / (time.perf_counter() - began)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from obsim.paper import figures as figures
     from obsim.plots import plot as plot
     from obsim.refining import refine as refine
+    from obsim.simulation import books as books
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
     from obsim.stores import export as export
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from obsim.stores import open_store as open_store
     from obsim.stores import replay as replay
     from obsim.stores import status as status
-    from obsim.stores import sweep as sweep
+    from obsim.sweeping import sweep as sweep
     from obsim_core.errors import InputError as InputError
     from obsim_core.models.market_maker import MarketMaker as MarketMaker
     from obsim_core.models.order_book import Lognormal as Lognormal
@@ -50,6 +51,7 @@ _HOMES = {
     "OrderBook": "obsim_core.models.order_book",
     "Side": "obsim_core.models.order_book",
     "apply_generator": "obsim_core.theory.generator",
+    "books": "obsim.simulation",
     "boundary": "obsim.boundaries",
     "calibrate": "obsim.calibration",
     "conditional_drifts": "obsim_core.theory.drifts",
@@ -70,7 +72,7 @@ _HOMES = {
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",
     "status": "obsim.stores",
-    "sweep": "obsim.stores",
+    "sweep": "obsim.sweeping",
     "verdicts": "obsim.maps",
 }
 __all__ = list(_HOMES)

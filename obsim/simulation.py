@@ -1,15 +1,22 @@
-"""One run, for notebooks."""
+"""One run, for notebooks and for the user's statistics."""
 
+import json
 import os
 
+import numpy as np
 import xarray as xr
 
 from obsim_core import values
 from obsim_core.errors import InputError
 from obsim_core.models.base import Model
+from obsim_core.models.families import FAMILIES
+from obsim_core.orders import MAX_K
 from obsim_core.runs import Run
 from obsim_core.simulators.datasets import run_dataset
-from sweeps.config import request
+from obsim_core.variables import TRACE_VARIABLES, Variable
+from sweeps.execution.memory import refuse_long_trace, refuse_too_large
+
+_BYTES_PER_QUEUE = 24  # its shares, and its price as an integer and as a float
 
 
 def load_model(name: str | os.PathLike[str], *overrides: str) -> Model:
@@ -17,6 +24,8 @@ def load_model(name: str | os.PathLike[str], *overrides: str) -> Model:
 
     Overrides are as on the command line: `load_model("schn", "model.limit_scale=2")`.
     """
+    from sweeps.config import request  # Hydra is slow to import, and a worker does without it
+
     return request.load_model(name, overrides)
 
 
@@ -38,4 +47,74 @@ def simulate(
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Use OrderBook, MarketMaker or load_model.")
     run = Run(events=events, burn_in=burn_in, seed=seed, walls=walls)
+    if trace:
+        refuse_long_trace("events", run.events)
     return run_dataset(model, run, values.whole(0, 2**53)("replicate", replicate), trace)
+
+
+def books(run: xr.Dataset, levels: int = 10) -> xr.Dataset:
+    """The book after each event of a run.
+
+    Parameters
+    ----------
+    run
+        A whole traced run: from `simulate(..., trace=True)` or `replay`, or a statistic's argument.
+    levels
+        How many occupied prices to give on each side, from the best quote outwards.
+
+    Returns
+    -------
+    `price` in ticks and `shares`, by `event`, `side` and `book_level`, with each event's `time`.
+    Past the occupied prices within the model's frame, `price` is NaN and `shares` is 0.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> run = obsim.simulate(obsim.OrderBook(), 1000, trace=True)
+    >>> best = obsim.books(run, levels=3).sel(book_level=1)
+    >>> bool((best.price.sel(side="ask") == run.ask).all())
+    True
+    """
+    from obsim_core.simulators.books import rebuild_books
+
+    model, count = _model_behind(run), values.whole(1, MAX_K)("levels", levels)
+    refuse_too_large("levels", count, "the books", 2 * count * run.events * _BYTES_PER_QUEUE)
+    prices, shares = (each[1:] for each in rebuild_books(model, run, count))
+    dims = "event", "side", "book_level"
+    ranks = np.arange(1, count + 1)
+    return xr.Dataset(
+        {
+            "price": (
+                dims,
+                np.where(shares, prices, np.nan),
+                _about("ticks", "price of the queue"),
+            ),
+            "shares": (dims, shares, _about("shares", "size of the queue")),
+        },
+        {
+            "time": run["time"].variable,
+            "side": run["side"],
+            "book_level": ("book_level", ranks, {"long_name": "occupied price, from the best"}),
+        },
+    )
+
+
+def _about(units: str, meaning: str) -> dict[str, str]:
+    return Variable((), units, meaning).attrs
+
+
+def _model_behind(run: object) -> Model:
+    if not (
+        isinstance(run, xr.Dataset)
+        and "model" in run.attrs
+        and set(run.variables) >= set(TRACE_VARIABLES)
+    ):
+        raise InputError(
+            "books takes a run with its trace: what simulate(..., trace=True) or replay returns."
+        )
+    model = FAMILIES[run.family].from_settings(json.loads(run.attrs["model"]))
+    sizes = model.footprint(Run()).sizes | {"event": run.events}
+    is_whole = all(run.sizes.get(dim) == sizes[dim] for dim in ("event", "side", "level"))
+    if not (is_whole and (np.diff(run["time"]) >= 0).all()):
+        raise InputError("books needs the whole run. Select events or sides from its result.")
+    return model

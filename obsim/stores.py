@@ -1,9 +1,9 @@
-"""The functions behind `obsim sweep`, `status`, `export`, `merge` and `replay`."""
+"""The functions behind `obsim status`, `export`, `merge` and `replay`."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from analysis.output.tables import check_target, write_dataset
@@ -12,31 +12,11 @@ from obsim_core.folders import PathLike, local_path
 from obsim_core.simulators.datasets import run_dataset
 from obsim_core.statistics.estimates import pooled
 from obsim_core.variables import DONE, FAILED, NOT_RUN
-from sweeps.config.request import load_request
-from sweeps.execution.running import run_sweep
+from sweeps.execution.memory import refuse_long_trace
 from sweeps.grid.points import REPLICATE
 from sweeps.store.merging import merge_stores
 from sweeps.store.reading import Store, StoreLike, is_dataset, read_store, store_path
 from sweeps.store.replaying import stored_run
-
-
-def sweep(
-    *overrides: str,
-    config_dir: PathLike | None = None,
-    config_name: str = "config",
-    overwrite: bool = False,
-    fail_fast: bool = False,
-    quiet: bool = False,
-) -> xr.Dataset:
-    """Run or continue a sweep, and return its store. Overrides are as on the command line.
-
-    Failed runs give a warning, and have `status` 2 and an `error` in the result.
-    """
-    request = load_request(overrides, config_dir, config_name)
-    store, wanted, _ = run_sweep(request, overwrite=overwrite, fail_fast=fail_fast, quiet=quiet)
-    if failed := int((store.status[wanted] == FAILED).sum()):
-        warnings.warn(f"{failed:,} runs failed; see the variable 'error'.", stacklevel=2)
-    return store.lasting_dataset()
 
 
 def open_store(store: StoreLike) -> xr.Dataset:
@@ -54,11 +34,15 @@ def status(store: StoreLike) -> xr.Dataset:
         runs = opened.dataset()
         states = {"done": DONE, "missing": NOT_RUN, "failed": FAILED}
         result = xr.Dataset({k: (runs.status == v).sum(REPLICATE) for k, v in states.items()})
-        for name in [name for name in runs.data_vars if f"{name}_se" in runs]:
-            if runs[name].dims == opened.grid.dims:
-                pair = runs[name].where(runs.status == DONE), runs[f"{name}_se"]
-                for source, column in zip(pair, pooled(*pair), strict=True):
-                    result[source.name] = opened.grid.dims[:-1], column, source.attrs
+        scalars = [n for n, variable in opened.layout.variables.items() if not variable.dims]
+        of_errors = {f"{name}_se" for name in scalars}
+        for name in (name for name in scalars if name not in of_errors):
+            if f"{name}_se" in scalars or name in opened.layout.catalogue.outputs:
+                values, errors = runs[name].where(runs.status == DONE), runs.get(f"{name}_se")
+                mean, error = pooled(values, np.nan if errors is None else errors)
+                attrs = runs[name].attrs | {"long_name": f"standard error of {name}"}
+                result[name] = opened.grid.dims[:-1], mean, runs[name].attrs
+                result[f"{name}_se"] = opened.grid.dims[:-1], error, attrs
         return result
 
     return read_store(store, summarise)
@@ -113,4 +97,6 @@ def merge(
 def replay(store: StoreLike, /, *, trace: bool = True, **coordinates: object) -> xr.Dataset:
     """Simulate a stored run again, with its trace: `replay("a.zarr", K=5, replicate=2)`."""
     model, run, replicate = read_store(store, lambda opened: stored_run(opened, coordinates))
+    if trace:
+        refuse_long_trace("run.events", run.events)
     return run_dataset(model, run, replicate, trace)

@@ -42,9 +42,10 @@ def _sweep(request: "Request", args: argparse.Namespace) -> int:
     from sweeps.execution.running import run_sweep
     from sweeps.store.summary import describe_counts, results_table
 
-    store, wanted, computed = run_sweep(request, overwrite=args.overwrite, fail_fast=args.fail_fast)
+    report = run_sweep(request, overwrite=args.overwrite, fail_fast=args.fail_fast)
+    store, wanted, computed = report
     print_lines(results_table(store, wanted), describe_counts(store))
-    if (store.status[wanted] != DONE).any():
+    if (store.status[wanted] != DONE).any() or report.failed:
         print("Repeating the command tries the failed runs again.")
         return 1
     if not computed:
@@ -58,12 +59,11 @@ def _dry_run(request: "Request", overwrite: bool) -> int:
     from tqdm import tqdm
 
     from obsim_core.folders import writable_parent
-    from sweeps.execution.plan import make_plan
     from sweeps.execution.progress import show_seconds
-    from sweeps.execution.running import settle_engine
+    from sweeps.execution.running import plan_for, settle_engine
     from sweeps.store.summary import describe_grid
 
-    plan = make_plan(request.grid, request.store, overwrite)
+    plan = plan_for(request, overwrite)
     engine = settle_engine(request.engine, plan)
     free = shutil.disk_usage(writable_parent(request.store, "store=")).free
     seconds = engine.wall_seconds(plan.seconds.sum(), plan.seconds.max(initial=0))

@@ -1,10 +1,12 @@
 """One run as an xarray Dataset."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
 from obsim_core.errors import SettingError
-from obsim_core.models.base import Model
+from obsim_core.models.base import Model, Results
 from obsim_core.runs import MAX_TRACED_EVENTS, Run
 from obsim_core.variables import DIMENSIONS, TRACE_VARIABLES, dimension_values
 
@@ -13,7 +15,11 @@ def run_dataset(model: Model, run: Run, replicate: int, trace: bool) -> xr.Datas
     if trace and run.events > MAX_TRACED_EVENTS:
         remedy = f"a trace is held in memory, and takes at most {MAX_TRACED_EVENTS:,} events."
         raise SettingError("events", run.events, remedy)
-    results = model.simulator()(run, replicate, trace)
+    return results_dataset(model, model.simulator()(run, replicate, trace), trace)
+
+
+def results_dataset(model: Model, results: Results, trace: bool) -> xr.Dataset:
+    """A traced run names its model's keys, from which its books can be rebuilt."""
     declared = {**model.variables, **(TRACE_VARIABLES if trace else {})}
     dataset = xr.Dataset(
         {
@@ -22,6 +28,11 @@ def run_dataset(model: Model, run: Run, replicate: int, trace: bool) -> xr.Datas
         },
         attrs={"family": model.family, "stream_version": model.sampler.stream_version},
     )
+    if trace:
+        dataset.attrs |= {
+            "model": json.dumps(model.to_settings()),
+            "events": dataset.sizes["event"],
+        }
     return dataset.assign_coords(
         {
             name: (name, dimension_values(name, dataset.sizes[name]), dimension.attrs)

@@ -59,6 +59,8 @@ class _Source(FileConfigSource):
         content = parse_mapping(text, file)
         content.pop("notes", None)
         _refuse_newer_format(file, content.pop("format_version", 1))
+        if config_path.startswith("model/") and "statistics" in content:
+            raise InputError(f"{file}: a model file cannot name statistics, which run code.")
         if not content and _ENCODED_PATH.fullmatch(config_path):
             raise InputError(f"{file} is empty.")
         _passed_over.get(set()).update(self._drop_plugins(content))

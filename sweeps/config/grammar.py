@@ -44,11 +44,12 @@ def parse_override(line: str) -> Override:
         raise InputError(f"{line}: an override is KEY=VALUE, with no spaces, such as model.K=5.")
     if key == "store" and not text.startswith(("'", '"')):
         return Override(key, [text], text, prefix)  # a path may hold what the grammar refuses
+    if key == "statistics" and not {"'", '"', "$"} & set(text) and text != "null":  # likewise
+        names = (name.strip() for name in text.strip("[]").split(","))
+        return Override(key, [[name for name in names if name]], text, prefix)
     try:
         value = _parser().parse_override(line).value()
     except (HydraException, RecursionError) as error:
-        if key == "statistics":  # as for the store
-            return Override(key, [[each.strip() for each in text.strip("[]").split(",")]], text)
         if any(map(is_yaml_path, text.split(","))):
             paths: list[Given] = [*text.split(",")]
             return Override(key, paths, text, prefix, swept=len(paths) > 1)

@@ -1,5 +1,6 @@
 """A composed config and its overrides as flat keys, each of them known."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
@@ -29,6 +30,14 @@ def _key_groups(key: str, value: object) -> tuple[tuple[str, ...], ...]:
     raise SettingError(key, value, "list two or more swept keys: zip=[model.K,model.limit_rate].")
 
 
+def _functions(key: str, value: object) -> tuple[str, ...]:
+    names = value if isinstance(value, list) else [] if value is None else [value]
+    for name in names:
+        if not (isinstance(name, str) and re.fullmatch(r".+\.py:\w+", name)):
+            raise SettingError(key, value, "name each function by its file: [mine.py:name,...].")
+    return tuple(map(str, names))
+
+
 # The keys that say how and where to run. They cannot be swept.
 OPTIONS = {
     "run.replicates": Key(values.whole(1, MAX_RUNS), 4),
@@ -38,6 +47,7 @@ OPTIONS = {
     "engine.address": Key(values.optional(_text), None),
     "store": Key(_text, "results/sweep.zarr"),
     "zip": Key(_key_groups, []),
+    "statistics": Key(_functions, []),
 }
 
 

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,7 @@ class Request:
     grid: Grid
     options: Mapping[str, Any]
     swept: Mapping[str, str]  # as typed
+    functions: Sequence[Callable[..., object]] = ()  # statistics besides those named by file
 
     @property
     def store(self) -> Path:
@@ -59,7 +60,8 @@ class Request:
             with contextlib.suppress(KeyError):
                 fixed[key] = follow_references(self.grid.fixed, value)
         zipped: Given = [list(group) for group in self.options["zip"]]
-        settings = {**fixed, **self.options, "zip": zipped}
+        statistics = self.options["statistics"] or None
+        settings = {**fixed, **self.options, "zip": zipped, "statistics": statistics}
         given = {key: value for key, value in settings.items() if value is not None}
         tree = nest({"model.family": self.grid.family} | given)
         if self.swept:
@@ -212,6 +214,11 @@ def _parse(lines: Iterable[str | Override]) -> tuple[dict[str, Override], list[s
             overrides.pop(line.key, None)
             overrides[line.key] = line
             continue
+        if not isinstance(line, str):
+            raise InputError(
+                f"an override is text such as 'model.K=5', one to an argument, and not a "
+                f"{type(line).__name__}. obsim.sweep takes a model as model=, and a dict as grid=."
+            )
         key = line.partition("=")[0].lstrip("+~")
         if key.startswith("hydra.sweeper.params."):
             raise InputError(f"{line}: on the command line, write {line.partition('params.')[2]}.")

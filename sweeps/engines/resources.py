@@ -1,8 +1,9 @@
-"""What this process may use: its CPUs, and the cluster that it was pointed to."""
+"""What this process may use: its CPUs and memory, and the cluster that it was pointed to."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+import resource
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 
@@ -24,16 +25,41 @@ def usable_cpus() -> int:
 
 
 def cgroup_quotas(memberships: str, root: Path) -> Iterator[int]:
-    """In whole CPUs, for this process's cgroups and all above them, in version 2 or 1."""
+    """In whole CPUs."""
+    names = ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+    for quota, period in _cgroup_numbers(memberships, root, "cpu", *names):
+        if quota > 0:
+            yield quota // period
+
+
+def usable_memory() -> int:
+    """In bytes: the tightest of the machine's, a SLURM allocation, a cgroup's and `ulimit -v`."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        limits.append(address_space)
+    for name, count in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", usable_cpus())):
+        if (megabytes := os.environ.get(name, "")).isdigit() and int(megabytes):
+            limits.append(int(megabytes) * count * 2**20)
+    with contextlib.suppress(OSError):
+        limits += cgroup_memory(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
+    return min(limits)
+
+
+def cgroup_memory(memberships: str, root: Path) -> Iterator[int]:
+    names = ("memory.max",), ("memory.limit_in_bytes",)
+    return (limit for (limit,) in _cgroup_numbers(memberships, root, "memory", *names))
+
+
+def _cgroup_numbers(
+    memberships: str, root: Path, controller: str, in_2: Sequence[str], in_1: Sequence[str]
+) -> Iterator[list[int]]:
+    """For this process's cgroups and all above them, from the files of version 2 or 1."""
     for line in memberships.splitlines():
         _, controllers, path = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
+        if controllers and controller not in controllers.split(","):
             continue
         group = Path(path.lstrip("/"))
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
         for level in (group, *group.parents):
+            files = (root / controllers / level / name for name in (in_1 if controllers else in_2))
             with contextlib.suppress(OSError, ValueError):  # no file, or "max"
-                text = " ".join((root / controllers / level / name).read_text() for name in names)
-                quota, period = map(int, text.split())
-                if quota > 0:
-                    yield quota // period
+                yield [int(word) for file in files for word in file.read_text().split()]

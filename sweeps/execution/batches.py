@@ -1,18 +1,23 @@
 """Batches of runs: how they are cut from a plan, and what a worker does with one."""
 
 import collections
+import itertools
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from obsim_core.models.base import Progress, Results
+from obsim_core.models.base import Model, Progress, Results
 from obsim_core.models.families import FAMILIES
 from obsim_core.variables import RUN_RECORD
 from sweeps.execution.plan import Plan
 from sweeps.grid.settings import Settings, build_point
-from sweeps.store.arrays import Runs, padded
+from sweeps.statistics.loading import Statistic
+from sweeps.store.arrays import Runs, Values, padded
+from sweeps.store.catalogue import Measured
 from sweeps.store.writer import Finished
 
 BATCH_SECONDS = 0.4  # long enough to hide the cost of a task
@@ -33,23 +38,33 @@ class Batch:
     family: str
     replicates: int
     settings: dict[int, Settings]  # by point
+    statistics: Mapping[int, Sequence[Statistic]]  # by run: those that it lacks
+    replays: frozenset[int]  # runs that are finished but for their statistics
 
     def __call__(self, progress: Progress) -> Outcome:
         results: dict[int, Results] = {}
         errors: dict[int, str] = {}
-        deadline, built = time.monotonic() + _HAND_BACK_SECONDS, None
+        measured: dict[int, list[Measured]] = {}
+        attempted, deadline, built = 0, time.monotonic() + _HAND_BACK_SECONDS, None
         for number in self.runs:
             point, replicate = divmod(number, self.replicates)
+            statistics = self.statistics.get(number, ())
+            attempted += 1
             try:
                 if point != built:
                     model, run = build_point(self.family, self.settings[point])
                     simulate, built = model.simulator(), point
-                stream = {"stream_version": model.sampler.stream_version}
-                results[number] = simulate(run, replicate, False, progress) | stream
+                result = simulate(run, replicate, bool(statistics), progress)
+                if statistics or number in self.replays:
+                    measured[number], failure = _measure_all(statistics, model, result)
+                    errors |= {number: failure} if failure else {}
+                if number not in self.replays:
+                    results[number] = {name: result[name] for name in model.variables}
+                    results[number]["stream_version"] = model.sampler.stream_version
+                del result  # so that two traces are never held at once
             except Exception as error:
                 errors[number] = f"{type(error).__name__}: {error}"
-                break  # so that it is shown at once
-            if time.monotonic() > deadline:
+            if errors or time.monotonic() > deadline:  # an error is shown at once
                 break
         declared = {
             **FAMILIES[self.family].variables,
@@ -59,16 +74,32 @@ class Batch:
             name: _stacked([each[name] for each in results.values()], variable.dtype)
             for name, variable in declared.items()
         }
-        finished = Finished(np.array(list(results), np.int64), values, errors)
-        return Outcome(finished, len(results) + len(errors))
+        finished = Finished(np.array(list(results), np.int64), values, errors, measured)
+        return Outcome(finished, attempted)
 
 
-def _stacked(rows: list[Any], dtype: str) -> Any:
+def _measure_all(
+    statistics: Sequence[Statistic], model: Model, result: Results
+) -> tuple[list[Measured], str]:
+    """Each function gets a dataset of its own, and may change it."""
+    from obsim_core.simulators.datasets import results_dataset  # these import xarray
+    from sweeps.statistics.measuring import StatisticFailed, measure
+
+    measured, failures = [], []
+    for statistic in statistics:
+        try:
+            measured.append(measure(statistic, results_dataset(model, result, trace=True)))
+        except StatisticFailed as failure:
+            failures.append(str(failure))
+    return measured, "; ".join(failures)
+
+
+def _stacked(rows: list[ArrayLike], dtype: str) -> Values:
     try:
         return np.array(rows, dtype)
     except ValueError:  # the runs differ in K or in length
-        shape = tuple(map(max, zip(*(row.shape for row in rows), strict=True)))
-        return np.concatenate([padded(row[None].astype(dtype), shape) for row in rows])
+        shape = tuple(map(max, zip(*map(np.shape, rows), strict=True)))
+        return np.concatenate([padded(np.array([row], dtype), shape) for row in rows])
 
 
 class Batcher:
@@ -98,7 +129,17 @@ class Batcher:
         self._returned.extend(part for part in np.array_split(rows, parts) if len(part))
 
     def _batch(self, rows: Runs) -> Batch:
-        grid, runs = self._plan.layout.grid, self._plan.missing[rows]
+        plan = self._plan
+        grid, runs = plan.layout.grid, plan.missing[rows]
         points = np.unique(runs // grid.replicates).tolist()
         settings = {point: grid.settings(point) for point in points}
-        return Batch(rows, runs.tolist(), grid.family, grid.replicates, settings)
+        statistics = {
+            run: list(itertools.compress(plan.statistics, lacks))
+            for run, lacks in zip(
+                runs.tolist(), plan.lacks[rows] if plan.statistics else (), strict=False
+            )
+        }
+        replays = frozenset(runs[plan.is_replay[rows]].tolist())
+        return Batch(
+            rows, runs.tolist(), grid.family, grid.replicates, settings, statistics, replays
+        )

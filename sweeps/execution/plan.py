@@ -2,19 +2,22 @@
 
 import shlex
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from obsim_core.arrays import Floats
+from obsim_core.arrays import Bools, Floats
 from obsim_core.errors import InputError
 from obsim_core.models.base import Sampler
 from obsim_core.runs import model_digest
 from obsim_core.variables import DONE
+from sweeps.execution.refilling import to_replay, unnamed_statistics
 from sweeps.grid.joining import Mismatch, join, locate
 from sweeps.grid.points import Grid
 from sweeps.grid.settings import label
+from sweeps.statistics.loading import Statistic
 from sweeps.store.arrays import Runs
 from sweeps.store.building import Source
 from sweeps.store.layout import MAX_STORE_BYTES, Layout, largest_sizes
@@ -22,6 +25,7 @@ from sweeps.store.reading import Store, read_store
 from sweeps.store.root import is_vacant
 
 _POINTS_SEARCHED = 2000
+_SECONDS_PER_CALL, _SECONDS_PER_TRACED_EVENT = 5e-3, 1e-7  # guesses, for a statistic in numpy
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,12 @@ class Plan:
     layout: Layout  # of the store, once it has room for the request
     stored: Source | None  # what the store holds now, and where that goes in the layout
     wanted: Runs
-    missing: Runs
+    missing: Runs  # to simulate: new ones, and finished ones that lack a statistic
+    is_replay: Bools  # of each missing run
+    statistics: Sequence[Statistic]
+    lacks: Bools  # by missing run and statistic
+    cautions: list[str]
+    longest: int  # the most measured events of a missing run
     events: Floats  # of each missing run, burn-in and wall measurement included
     seconds: Floats
     samplers: frozenset[Sampler]  # that the missing runs need
@@ -40,7 +49,7 @@ class Plan:
             return True
         store = self.stored.store
         lacks_variables = store.arrays.keys() != self.layout.variables.keys()
-        return store.layout != self.layout or (lacks_variables and len(self.missing) > 0)
+        return store.layout != self.layout or (lacks_variables and not self.is_replay.all())
 
     def load_samplers(self) -> None:
         for sampler in self.samplers:
@@ -65,17 +74,25 @@ def warn_of_idle_axes(grid: Grid) -> None:
             )
 
 
-def make_plan(grid: Grid, path: Path, overwrite: bool = False, only: Runs | None = None) -> Plan:
+def make_plan(
+    grid: Grid,
+    path: Path,
+    overwrite: bool = False,
+    only: Runs | None = None,
+    statistics: Sequence[Statistic] = (),
+) -> Plan:
     """`only` narrows the request to some runs of the grid, in a store that exists."""
     if is_vacant(path):
-        return _plan(grid, None)
+        return _plan(grid, None, statistics)
     if overwrite:
         Store(path)  # only a store is ever overwritten
-        return _plan(grid, None)
-    return read_store(path, lambda store: _plan(grid, store, only))
+        return _plan(grid, None, statistics)
+    return read_store(path, lambda store: _plan(grid, store, statistics, only))
 
 
-def _plan(grid: Grid, store: Store | None, only: Runs | None = None) -> Plan:
+def _plan(
+    grid: Grid, store: Store | None, statistics: Sequence[Statistic], only: Runs | None = None
+) -> Plan:
     whole, stored = grid, None
     if store:
         whole = _joined(store, grid)
@@ -84,9 +101,18 @@ def _plan(grid: Grid, store: Store | None, only: Runs | None = None) -> Plan:
     is_done = np.zeros(whole.runs, bool)
     if stored:
         is_done[stored.targets] = stored.store.status == DONE
-    missing = wanted[~is_done[wanted]]
+    lacks = np.ones((whole.runs, len(statistics)), bool)
+    is_missing = ~is_done
+    cautions: list[str] = []
+    if stored:
+        asked = np.isin(stored.targets, wanted)
+        lacks[stored.targets], replays, cautions = to_replay(stored.store, statistics, asked)
+        is_missing[stored.targets[replays]] = True
+    missing = wanted[is_missing[wanted]]
+    if store and not is_done[wanted].all():
+        cautions += unnamed_statistics(store, statistics)
     points, point_of_run = np.unique(missing // whole.replicates, return_inverse=True)
-    sizes, costs, samplers = _footprints(whole, points)
+    sizes, costs, samplers, longest = _footprints(whole, points)
     layout = Layout(whole, largest_sizes(store.layout.sizes if store else {}, sizes))
     if store:
         layout = layout.holding(store.layout.catalogue)
@@ -96,23 +122,39 @@ def _plan(grid: Grid, store: Store | None, only: Runs | None = None) -> Plan:
             "run has room for the largest K, so give the largest values a store of their own."
         )
     events, seconds = costs[point_of_run].T
-    return Plan(layout, stored, wanted, missing, events, seconds, frozenset(samplers))
+    if statistics:
+        seconds += len(statistics) * (_SECONDS_PER_CALL + _SECONDS_PER_TRACED_EVENT * events)
+    return Plan(
+        layout,
+        stored,
+        wanted,
+        missing,
+        is_done[missing],
+        statistics,
+        lacks[missing],
+        cautions,
+        longest,
+        events,
+        seconds,
+        frozenset(samplers),
+    )
 
 
-def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Floats, set[Sampler]]:
+def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Floats, set[Sampler], int]:
     """Building each point also checks the settings that are only wrong together."""
-    samplers = set()
+    samplers, longest = set(), 0
     sizes: dict[str, int] = {}
     last_sizes, costs = sizes, np.empty((len(points), 2))
     for i, point in enumerate(points.tolist()):
         model, run = grid.build(point)
         footprint = model.footprint(run)
         samplers.add(model.sampler)
+        longest = max(longest, run.events)
         costs[i] = footprint.events, footprint.seconds
         if footprint.sizes != last_sizes:
             last_sizes = footprint.sizes
             sizes = largest_sizes(sizes, last_sizes)
-    return sizes, costs, samplers
+    return sizes, costs, samplers, longest
 
 
 def _joined(store: Store, grid: Grid) -> Grid:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -11,8 +12,10 @@ from obsim_core.errors import InputError
 from sweeps.config.request import Request
 from sweeps.engines import Crash, Engine, EngineChoice
 from sweeps.execution.batches import BATCH_SECONDS, Batch, Batcher, Outcome
+from sweeps.execution.memory import refuse_long_trace, traces_that_fit
 from sweeps.execution.plan import Plan, make_plan, warn_of_idle_axes
 from sweeps.execution.progress import Meter
+from sweeps.statistics.loading import load_statistics
 from sweeps.store.arrays import Runs
 from sweeps.store.building import WriteAccess
 from sweeps.store.reading import Store
@@ -31,6 +34,12 @@ class Report(NamedTuple):
     wanted: Runs
     computed: int
 
+    @property
+    def failed(self) -> int:
+        """Of the runs wanted, those that failed, or on which a statistic has just failed."""
+        runs = self.store.runs_with_errors() if self.computed else np.empty(0, np.int64)
+        return int(np.isin(runs, self.wanted).sum())
+
 
 def run_sweep(
     request: Request,
@@ -43,7 +52,7 @@ def run_sweep(
     start: _Start = EngineChoice.engine,
 ) -> Report:
     path = request.store
-    plan = make_plan(request.grid, path, overwrite, only)
+    plan = plan_for(request, overwrite, only)
     if only is None:
         warn_of_idle_axes(request.grid)
     choice = settle_engine(request.engine, plan)
@@ -53,16 +62,15 @@ def run_sweep(
     try:
         with WriteAccess(path) as access:
             if not (overwrite or plan.still_holds(path)):
-                plan = make_plan(request.grid, path, only=only)
+                plan = make_plan(request.grid, path, False, only, plan.statistics)
             if not len(plan.missing):
                 return Report(_make_room(access, plan), plan.wanted, 0)
-            with unstarted as engine:
-                store = _make_room(access, plan)
-                with (
-                    Writer(store) as writer,
-                    Meter(plan.events, engine.description, quiet) as meter,
-                ):
-                    _run(plan, Batcher(plan, batch_seconds), engine, writer, meter, fail_fast)
+            with (
+                unstarted as engine,
+                Writer(_make_room(access, plan), access.rebuild) as writer,
+                Meter(plan.events, engine.description, quiet) as meter,
+            ):
+                _run(plan, Batcher(plan, batch_seconds), engine, writer, meter, fail_fast)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("Finished runs are kept; repeat the command to go on.") from None
     except OSError as error:
@@ -72,11 +80,27 @@ def run_sweep(
             f"cannot write {error.filename or path}: {error.strerror}. The runs saved so far are "
             "kept; make room and repeat the command to go on."
         ) from None
-    return Report(store, plan.wanted, meter.runs_done)
+    return Report(writer.store, plan.wanted, meter.runs_done)
+
+
+def plan_for(request: Request, overwrite: bool, only: Runs | None = None) -> Plan:
+    statistics = load_statistics([*request.options["statistics"], *request.functions])
+    plan = make_plan(request.grid, request.store, overwrite, only, statistics)
+    for caution in plan.cautions:
+        warnings.warn(caution, stacklevel=4)
+    return plan
 
 
 def settle_engine(choice: EngineChoice, plan: Plan) -> EngineChoice:
-    return choice.settle(float(plan.seconds.sum()), len(plan.missing))
+    """With no more workers than the memory has room for traces."""
+    settled = choice.settle(float(plan.seconds.sum()), len(plan.missing))
+    if not plan.statistics:
+        return settled
+    refuse_long_trace("run.events", plan.longest, is_here=not settled.address)
+    if settled.address or (room := traces_that_fit(plan.longest)) >= (settled.workers or 1):
+        return settled
+    warnings.warn(f"the memory holds {room} of these traces, so as many workers run.", stacklevel=4)
+    return settled._replace(workers=room)
 
 
 def _mended_if_possible(store: Store) -> Store:
@@ -110,9 +134,9 @@ def _run(
             outcome = _after_crash(batch, outcome, batcher)
         else:
             batcher.give_back(batch.rows[outcome.attempted :])
-        writer.add(outcome.finished)
+        errors = writer.add(outcome.finished)
         meter.finished(batch, batch.rows[: outcome.attempted])
-        for run, message in outcome.finished.errors.items():
+        for run, message in errors.items():
             failures += 1
             if failures <= _FAILURES_SHOWN:
                 meter.warn(f"run {plan.layout.grid.describe_run(run)} failed: {message}")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
+from obsim_core.arrays import Floats
 from obsim_core.errors import InputError, show_value
 from obsim_core.variables import Variable
 from sweeps.grid.points import Label
@@ -69,6 +70,10 @@ class Catalogue:
         outputs = {**other.outputs, **self.outputs}
         return Catalogue({**self.digests, **other.digests}, outputs, labels)
 
+    def updated(self, other: "Catalogue") -> "Catalogue":
+        """A changed function takes the place of its older version, results and all."""
+        return self.without(self.changed_in(other.digests)).joined(other)
+
     def to_json(self) -> str:
         record = {"digests": self.digests, "outputs": self.outputs, "labels": self.labels}
         return json.dumps(record, sort_keys=True)
@@ -81,6 +86,13 @@ class Catalogue:
             for name, (function, (dims, *rest)) in record.get("outputs", {}).items()
         }
         return cls(record.get("digests", {}), outputs, record.get("labels", {}))
+
+
+class Measured(NamedTuple):
+    """What one function returned for one run."""
+
+    catalogue: Catalogue
+    values: Mapping[str, Floats]
 
 
 def mark_name(function: str) -> str:

@@ -90,7 +90,10 @@ class Layout:
             if name in taken:
                 raise Clash(f"the name {name} is taken in the store. Choose another")
             taken.add(name)
-        return Layout(self.grid, self.sizes, catalogue)
+        layout = Layout(self.grid, self.sizes, catalogue)
+        if catalogue.outputs and layout.bytes > MAX_STORE_BYTES:
+            raise Clash("the store would pass its limit of 1 TiB. Return fewer numbers")
+        return layout
 
     def attributes(self, versions: list[dict[str, str]]) -> Metadata:
         """Text, so that xarray can save them as netCDF."""

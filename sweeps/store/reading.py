@@ -104,8 +104,14 @@ class Store:
         """Of every run; 0 for one that is not done."""
         return np.where(self.status == DONE, self.arrays["stream_version"].read_all(), 0)
 
+    @functools.cached_property
+    def marks(self) -> dict[str, Codes]:
+        """By statistic, whether each run has it. Like the status, they are read once and first."""
+        functions = self.layout.catalogue.digests
+        return {name: self.arrays[mark_name(name)].read_all() for name in functions}
+
     def has_statistic(self, function: str) -> Bools:
-        has: Bools = (self.status == DONE) & (self.arrays[mark_name(function)].read_all() == 1)
+        has: Bools = (self.status == DONE) & (self.marks[function] == 1)
         return has
 
     def holders(self, name: str) -> Bools:
@@ -119,12 +125,15 @@ class Store:
 
     def runs_with_errors(self) -> Runs:
         """Those that failed, and finished ones on which a statistic failed later."""
-        array, tried = self.arrays["error"], np.flatnonzero(self.status != NOT_RUN)
-        found = [np.flatnonzero(self.status == FAILED)]
-        for chunk, part in zip(array.chunks_of(tried), array.split(tried), strict=True):
-            if array.has(chunk):
-                found.append(tried[part][array.read(tried[part]) != ""])
-        return np.unique(np.concatenate(found))
+        tried, failed = np.flatnonzero(self.status != NOT_RUN), self.status == FAILED
+        return np.union1d(np.flatnonzero(failed), self.with_error_text(tried))
+
+    def with_error_text(self, runs: Runs) -> Runs:
+        array, found = self.arrays["error"], [runs[:0]]
+        for chunk, part in zip(array.chunks_of(runs), array.split(runs), strict=True):
+            if array.has(chunk):  # few do
+                found.append(runs[part][array.read(runs[part]) != ""])
+        return np.concatenate(found)
 
     def errors(self) -> dict[int, str]:
         runs = self.runs_with_errors()
@@ -166,7 +175,12 @@ class Store:
 
     def is_untouched(self) -> bool:
         """Whether it is current, and nothing has been saved since its status was read."""
-        return self.is_current() and np.array_equal(Store(self.path).status, self.status)
+        if not self.is_current():
+            return False
+        now, functions = Store(self.path), self.layout.catalogue.digests
+        return np.array_equal(now.status, self.status) and all(
+            np.array_equal(now.has_statistic(name), self.has_statistic(name)) for name in functions
+        )
 
     @property
     def listed(self) -> list[str]:
@@ -179,9 +193,10 @@ class Store:
 
         dataset: xr.Dataset = xr.open_zarr(_GuardedFiles(self), chunks=None, zarr_format=3)
         # As first read, or a running sweep could mark as done what has just been read as empty.
-        status = dataset["status"].copy(data=self.status.reshape(self.grid.shape).copy())
-        marks = {n: dataset[n].compute() for n in map(mark_name, self.layout.catalogue.digests)}
-        dataset = with_lacking_variables(dataset.assign(marks | {"status": status}), self.layout)
+        first = {"status": self.status} | {mark_name(n): each for n, each in self.marks.items()}
+        for name, values in first.items():
+            dataset[name] = dataset[name].copy(data=values.reshape(self.grid.shape).copy())
+        dataset = with_lacking_variables(dataset, self.layout)
         dataset.encoding["source"] = str(self.path.absolute())
         return dataset
 

@@ -1,14 +1,17 @@
 """The one writer. It gathers results and saves them from a thread, which Ctrl-C cannot cut off."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from obsim_core.variables import DONE, FAILED
-from sweeps.store.arrays import Runs, padded
+from sweeps.store.arrays import Runs, Values, padded
+from sweeps.store.building import Source
+from sweeps.store.catalogue import Clash, Measured, mark_name
+from sweeps.store.layout import Layout
 from sweeps.store.reading import Store
 
 _SAVE_EVERY_SECONDS = 2.5
@@ -19,13 +22,26 @@ class Finished(NamedTuple):
     """Runs that are done, with a row each in every array of `values`; and runs that failed."""
 
     runs: Runs
-    values: Mapping[str, Any]
+    values: Mapping[str, Values]
     errors: Mapping[int, str]
+    measured: Mapping[int, Sequence[Measured]] = {}  # by run, which may have been done before
+
+    @property
+    def bytes(self) -> int:
+        own = (
+            values
+            for each in self.measured.values()
+            for _, found in each
+            for values in found.values()
+        )
+        return sum(values.nbytes for values in (*self.values.values(), *own))
 
 
 class Writer:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, rebuild: Callable[[Layout, list[Source]], Store]) -> None:
+        """What a statistic returns is known only once it has run; `rebuild` makes room for it."""
+        self.store, self._rebuild = store, rebuild
+        self._layout = store.layout  # with room for all that has been added
         self._waiting: list[Finished] = []
         self._waiting_bytes = 0
         self._changed = threading.Condition()
@@ -45,14 +61,17 @@ class Writer:
         if kind is not OSError:
             self.check()
 
-    def add(self, finished: Finished) -> None:
-        """Waits while the disk is behind, so that memory stays bounded."""
+    def add(self, finished: Finished) -> Mapping[int, str]:
+        """Returns the errors. It waits while the disk is behind, so that memory stays bounded."""
+        layout, finished = _admitted(self._layout, finished, self.store.additions)
         with self._changed:
+            self._layout = layout
             self._waiting.append(finished)
-            self._waiting_bytes += sum(values.nbytes for values in finished.values.values())
+            self._waiting_bytes += finished.bytes
             self._changed.notify_all()
             self._changed.wait_for(lambda: not self._is_full() or self._error)
         self.check()
+        return finished.errors
 
     def check(self) -> None:
         if self._error:
@@ -69,14 +88,40 @@ class Writer:
                     lambda: self._closing or self._is_full(), _SAVE_EVERY_SECONDS
                 )
                 waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
-                closing = self._closing
+                closing, layout = self._closing, self._layout
                 self._changed.notify_all()
             try:
-                save(self._store, waiting)
+                if layout != self.store.layout:
+                    runs = np.arange(layout.grid.runs)
+                    self.store = self._rebuild(layout, [Source(self.store, runs, runs)])
+                save(self.store, waiting)
             except Exception as error:
                 with self._changed:
                     self._error, closing = error, True
                     self._changed.notify_all()
+
+
+def _admitted(layout: Layout, finished: Finished, taken: Sequence[str]) -> tuple[Layout, Finished]:
+    """With room for the statistics' results. A new run on which one failed is not kept."""
+    if not finished.measured:
+        return layout, finished
+    errors, measured = dict(finished.errors), {}
+    new = set(finished.runs.tolist())
+    for run, results in finished.measured.items():
+        widened, fitting = layout, []
+        for result in results:
+            try:
+                if (catalogue := widened.catalogue.updated(result.catalogue)) != widened.catalogue:
+                    widened = widened.holding(catalogue, taken)
+                fitting.append(result)
+            except Clash as clash:
+                (name,) = result.catalogue.digests
+                errors.setdefault(run, f"the results of {name} cannot be stored: {clash}.")
+        if run not in new or run not in errors:
+            layout, measured[run] = widened, fitting
+    kept = ~np.isin(finished.runs, list(errors))
+    values = {name: rows[kept] for name, rows in finished.values.items()}
+    return layout, Finished(finished.runs[kept], values, errors, measured)
 
 
 def save(store: Store, finished: list[Finished]) -> None:
@@ -93,10 +138,36 @@ def save(store: Store, finished: list[Finished]) -> None:
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(save_variable, done[0].values if done else ()))
-    arrays["error"].write(failed, list(errors.values()))
-    retried = runs[store.status[runs] == FAILED]
-    arrays["error"].write(retried, [""] * len(retried))
+    measured = {run: results for each in finished for run, results in each.measured.items()}
+    for function in store.layout.catalogue.digests:
+        _save_statistic(store, function, measured)
+    retried = store.with_error_text(np.concatenate([runs, np.array(list(measured), np.int64)]))
+    texts = dict.fromkeys(retried.tolist(), "") | errors
+    arrays["error"].write(np.array(list(texts), np.int64), list(texts.values()))
+    failed = failed[store.status[failed] != DONE]  # a statistic's failure undoes no finished run
     changed = np.concatenate([runs, failed])
     status = np.repeat([DONE, FAILED], [len(runs), len(failed)])
     arrays["status"].write(changed, status)
     store.status[changed] = status
+
+
+def _save_statistic(
+    store: Store, function: str, measured: Mapping[int, Sequence[Measured]]
+) -> None:
+    found = {
+        run: result.values
+        for run, results in measured.items()
+        for result in results
+        if function in result.catalogue.digests
+    }
+    runs = np.array(list(found), np.int64)
+    for name, output in store.layout.catalogue.outputs.items():
+        if output.function == function:
+            array = store.arrays[name]
+            rows = np.full((len(runs), *array.own_shape), np.nan)
+            for i, values in enumerate(found.values()):
+                if name in values:
+                    rows[i] = padded(values[name][None], array.own_shape)[0]
+            array.write(runs, rows)
+    store.arrays[mark_name(function)].write(runs, np.ones(len(runs)))
+    store.marks[function][runs] = 1

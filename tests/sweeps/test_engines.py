@@ -10,7 +10,7 @@ import pytest
 
 from sweeps.config.request import load_request
 from sweeps.engines import EngineChoice
-from sweeps.engines.resources import cgroup_quotas, usable_cpus
+from sweeps.engines.resources import cgroup_memory, cgroup_quotas, usable_cpus, usable_memory
 from sweeps.execution.batches import BATCH_SECONDS, Batcher
 from sweeps.execution.plan import make_plan
 from tests.commands import OBSIM, in_namespace
@@ -82,3 +82,16 @@ def test_batches_are_cut_by_cost_with_the_long_runs_first():
     assert [len(batch.runs) for batch in batches[:1000]] == [1] * 1000
     assert all(plan.seconds[batch.rows].sum() <= BATCH_SECONDS for batch in batches[1000:])
     assert len(batches) < 1100
+
+
+def test_memory_limits_of_slurm_and_of_both_versions_of_cgroups(tmp_path, monkeypatch):
+    for name, text in {
+        "pod/memory.max": "9000",
+        "pod/job/memory.max": "max",
+        "memory/memory.limit_in_bytes": "700",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert list(cgroup_memory("0::/pod/job\n4:cpu:/\n3:memory:/", tmp_path)) == [9000, 700]
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "3")
+    assert usable_memory() == 3 * 2**20

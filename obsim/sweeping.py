@@ -1,0 +1,108 @@
+"""The function behind `obsim sweep`."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+
+import xarray as xr
+
+from obsim_core.errors import InputError
+from obsim_core.folders import PathLike
+from obsim_core.models.base import Model
+from sweeps.config.arguments import grid_overrides, model_overrides, setting
+from sweeps.config.grammar import Override
+from sweeps.config.request import load_request
+from sweeps.execution.running import run_sweep
+from sweeps.store.reading import StoreLike, store_path
+
+
+def sweep(
+    *overrides: str,
+    model: Model | PathLike | None = None,
+    grid: Mapping[str, Iterable[object]] | None = None,
+    events: float | None = None,
+    replicates: int | None = None,
+    store: "StoreLike | None" = None,
+    statistics: Iterable[str | Callable[[xr.Dataset], object]] = (),
+    config_dir: PathLike | None = None,
+    config_name: str = "config",
+    overwrite: bool = False,
+    fail_fast: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run a sweep, or continue one. Only the runs that the store lacks are computed.
+
+    Parameters
+    ----------
+    overrides
+        As on the command line, such as `"run.seed=1"` or `"engine=ray"`. They apply to `model`.
+    model
+        A model, the name of a built-in one, or a model file.
+    grid
+        For each key to sweep, its values: a list, an array, or text such as `"interval(1,2)"`.
+        An array's numbers are rounded to 12 digits, as those of the command's ranges are.
+    events, replicates
+        Events measured in each run, and runs at each point.
+    store
+        Its path, or a dataset that was read from it.
+    statistics
+        Functions, or names such as `"mine.py:name"`. Each takes a run with its trace, and returns
+        a dict of numbers or DataArrays, which are stored as variables.
+    config_dir, config_name, overwrite, fail_fast
+        As the command's flags.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    The whole store. Failed runs give a warning, and have `status` 2 and an `error`.
+
+    Examples
+    --------
+    >>> import tempfile, obsim
+    >>> def widest(run):
+    ...     return {"widest_spread": (run.ask - run.bid).max()}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     runs = obsim.sweep(
+    ...         model=obsim.OrderBook(limit_rate=0.5), grid={"K": [1, 2]}, events=1000,
+    ...         replicates=1, store=f"{folder}/a.zarr", statistics=[widest], quiet=True,
+    ...     )
+    >>> runs.widest_spread.values.tolist()
+    [[2.0], [3.0]]
+    """
+    files, functions = _sorted_out(statistics)
+    path = None if store is None else store_path(store)
+    named = {"run.events": events, "run.replicates": replicates, "store": path}
+    settings = [setting(key, value) for key, value in named.items() if value is not None]
+    settings += [setting("statistics", files)] if files else []
+    settings += grid_overrides({} if grid is None else grid)
+    of_model = [] if model is None else model_overrides(model)
+    _refuse_repeats(overrides, [*of_model[:1], *settings])
+    request = load_request([*of_model, *overrides, *settings], config_dir, config_name)
+    request = dataclasses.replace(request, functions=functions)
+    report = run_sweep(request, overwrite=overwrite, fail_fast=fail_fast, quiet=quiet)
+    if failed := report.failed:
+        warnings.warn(f"{failed:,} runs failed; see the variable 'error'.", stacklevel=2)
+    return report.store.lasting_dataset()
+
+
+def _sorted_out(statistics: object) -> tuple[list[str], list[Callable[..., object]]]:
+    """One statistic alone is a list of one."""
+    if isinstance(statistics, str | Mapping) or not isinstance(statistics, Iterable):
+        statistics = [] if statistics is None else [statistics]
+    listed = list(statistics)
+    for each in listed:
+        if not (isinstance(each, str) or callable(each)):
+            raise InputError(
+                "statistics takes a list of functions, or of names such as 'mine.py:name', and "
+                f"not a {type(each).__name__}."
+            )
+    return [each for each in listed if isinstance(each, str)], list(filter(callable, listed))
+
+
+def _refuse_repeats(overrides: Iterable[object], arguments: Iterable[Override]) -> None:
+    keys = {str(line).partition("=")[0].lstrip("+~") for line in overrides}
+    for argument in arguments:
+        if argument.key in keys:
+            raise InputError(f"{argument.key} is given twice. Give it in one place.")
+        keys.add(argument.key)
