@@ -92,6 +92,10 @@ class _Source(FileConfigSource):
                 for key in sweeper.keys() - {"params"}:
                     del sweeper[key]
                     yield f"hydra.sweeper.{key}"
+            for key in [key for key, value in hydra.items() if value is None]:
+                del hydra[key]  # a section whose lines are all commented out
+        elif hydra is None:
+            content.pop("hydra", None)
 
     def _file(self, config_path: str) -> Path:
         return _decoded(config_path) or Path(self.path, config_path.removesuffix(".yaml") + ".yaml")
@@ -122,7 +126,7 @@ class Composer:
 
     def options(self, group: str) -> list[str]:
         """Empty if there is no such group."""
-        if not re.fullmatch(r"[\w/-]+", group) or group.startswith("hydra"):
+        if not re.fullmatch(r"[\w/-]{1,200}", group) or group.startswith("hydra"):
             return []
         return self._loader.get_group_options(group)
 
@@ -156,7 +160,13 @@ class Composer:
             try:
                 overrides = [*lines.values(), *hydra_overrides]
                 return self._loader.load_configuration(self._name, overrides, RunMode.RUN)
-            except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+            except (
+                HydraException,
+                OmegaConfBaseException,
+                ValueError,
+                RecursionError,
+                OSError,
+            ) as error:
                 # A group may be chosen with or without "+", whether the defaults list it or not.
                 unlisted = re.search(r"Could not override '([^']+)'", str(error))
                 if unlisted and lines.get(unlisted[1], "+")[0] != "+":

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, NamedTuple, Union
+from typing import NamedTuple, Union
 
 from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
 from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, QuotedString, Sweep
@@ -93,13 +93,16 @@ def _explain(error: Exception) -> str:
     )
 
 
-def _plain(value: Any) -> Given:
+def _plain(value: object) -> Given:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    plain: Given = value.text if isinstance(value, QuotedString) else value
-    return plain
+    if isinstance(value, QuotedString):
+        return value.text
+    if value is None or isinstance(value, int | float | str):
+        return value
+    raise InputError("a sweep cannot stand inside a list. Refer to a swept key there: [1,${x}].")
 
 
 @functools.cache

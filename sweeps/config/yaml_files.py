@@ -70,6 +70,10 @@ def parse_mapping(text: str, path: Path) -> dict[str, Given]:
         raise InputError(f"{path}{line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not YAML: {str(error).splitlines()[0]}.") from None
+    except (AttributeError, LookupError):  # how PyYAML fails on a value such as `!!bool x`
+        raise InputError(f"{path}: a value does not fit its !!tag. Leave the tag out.") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply.") from None
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold lines such as 'K: 10', with a space after the colon.")
     return content or {}

@@ -9,7 +9,7 @@ from obsim_core.models.base import Progress
 from sweeps.engines.resources import cluster_address, usable_cpus
 
 # A task must pickle. It reports the events that it simulates, and returns its result.
-Task: TypeAlias = Callable[[Progress], Any]
+Task: TypeAlias = Callable[[Progress], object]
 NextTask: TypeAlias = Callable[[], Task | None]
 TaskProgress: TypeAlias = Callable[[Task | None, int], None]
 

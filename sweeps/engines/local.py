@@ -29,7 +29,7 @@ class LocalEngine:
             yield task, _run(task, progress)
 
 
-def _run(task: Task, progress: TaskProgress) -> Any:
+def _run(task: Task, progress: TaskProgress) -> object:
     total = 0
 
     def count(events: int) -> None:

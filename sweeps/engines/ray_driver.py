@@ -27,7 +27,7 @@ def main() -> None:
     outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what Ray prints goes to the log
 
-    def send(*message: Any) -> None:
+    def send(*message: object) -> None:
         with contextlib.suppress(BrokenPipeError):
             pickle.dump(message, outbox)
             outbox.flush()
@@ -42,7 +42,7 @@ def main() -> None:
 
 async def _serve(send: Callable[..., None]) -> None:
     workers, address = pickle.load(sys.stdin.buffer)
-    inbox: asyncio.Queue[Any] = asyncio.Queue()
+    inbox: asyncio.Queue[tuple[int, bytes] | None] = asyncio.Queue()
     loop, started = asyncio.get_running_loop(), threading.Event()
 
     def listen() -> None:
@@ -84,7 +84,7 @@ def _start_ray(workers: int, address: str | None) -> None:
 
 def _remote_function(expected: str | None) -> Any:
     # Nested, so that it travels by value and can speak up on a node that lacks obsim.
-    def obsim_task(payload: bytes) -> Iterator[tuple[str, Any]]:
+    def obsim_task(payload: bytes) -> Iterator[tuple[str, object]]:
         import socket
 
         try:

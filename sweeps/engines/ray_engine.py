@@ -114,7 +114,7 @@ class RayEngine:
                 self._messages.put(pickle.load(stream))
         self._messages.put(("gone",))
 
-    def _send(self, message: tuple[Any, ...]) -> None:
+    def _send(self, message: tuple[object, ...]) -> None:
         assert self._driver.stdin
         with contextlib.suppress(BrokenPipeError):  # the listener reports that the driver is gone
             pickle.dump(message, self._driver.stdin)

@@ -7,7 +7,6 @@ import pickle
 from collections.abc import Iterator
 from concurrent import futures
 from pathlib import Path
-from typing import Any
 
 import obsim_core
 
@@ -24,7 +23,7 @@ def fingerprint() -> str:
     return f"obsim {importlib.metadata.version('obsim')} ({digest.hexdigest()[:8]})"
 
 
-def stream(payload: bytes) -> Iterator[tuple[str, Any]]:
+def stream(payload: bytes) -> Iterator[tuple[str, int | bytes]]:
     """Run a pickled task, yielding its progress while it lasts and then its pickled result."""
     total = 0
 
