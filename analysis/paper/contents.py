@@ -28,6 +28,7 @@ SECTIONS = {
     "The paper's claims": {
         "Claims": "Claims and verdicts",
         "Convergence": "Convergence to the stationary law",
+        "Memory": "What memory does to the flow and the price",
         "ShortTermDiff": "Terms of the trade price's variance",
         "SmithResults": "Scaling exponents",
         "Scaling": "Scaling relations",

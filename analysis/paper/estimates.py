@@ -1,6 +1,7 @@
 """Means over independent runs, with errors from their scatter and nothing else."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,15 @@ def mean(samples: ArrayLike) -> Estimate[float]:
     values = np.asarray(samples, float)
     error = float(values.std(ddof=1)) / math.sqrt(len(values))
     return Estimate(float(values.mean()), error, len(values) - 1)
+
+
+def pseudo_values(statistic: Callable[[Floats], Floats], samples: Floats) -> Floats:
+    """The jackknife's: their mean estimates a statistic of the mean over runs, the first axis."""
+    count, total = len(samples), samples.sum(0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # NaN if nothing varies
+        without_each = np.array([statistic((total - run) / (count - 1)) for run in samples])
+        values = count * statistic(total / count) - (count - 1) * without_each
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def describe_runs(runs: xr.Dataset) -> str:

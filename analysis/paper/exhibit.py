@@ -45,6 +45,21 @@ class Subject(NamedTuple):
     def is_symmetric(self) -> bool:
         return self.model.is_symmetric
 
+    @property
+    def no_brownian_limit(self) -> str | None:
+        """Why the runs give no long-run variance, if they do not."""
+        if self.model.has_infinite_variance:
+            return "the long-run variance is infinite"
+        if self.model.depends_on_price:
+            return "the variance depends on the price"
+        return None
+
+    @property
+    def about_base_rates(self) -> str:
+        """A sentence for a caption that shows rates."""
+        names = self.model.memory_names
+        return f" These are the base rates, before model.{', model.'.join(names)}." if names else ""
+
     def about_market(self, curve: str) -> str:
         """The end of a caption, for a figure that has a measured `curve` in the paper."""
         if self.market:

@@ -15,8 +15,10 @@ from analysis.paper.estimates import describe_runs, mean_curve
 from analysis.paper.exhibit import Exhibit, Subject, plus_minus
 from analysis.paper.market import Market
 from obsim_core.arrays import Floats
+from obsim_core.errors import show_value
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import Flow, Lognormal, OrderBook
-from obsim_core.orders import CANCEL, KIND_NAMES, SIDE_NAMES
+from obsim_core.orders import CANCEL, KIND_NAMES, MARKET, SIDE_NAMES
 
 _ORDER_NAMES = ("Market orders", "Limit orders", "Cancellations")
 
@@ -41,6 +43,7 @@ def rates_panel(subject: Subject, runs: xr.Dataset) -> Exhibit:
     caption = (
         "The rates of one side by level, and the depth that they give in "
         f"{describe_runs(runs)}. The model's rates are its parameters, and have no error."
+        + subject.about_base_rates
     )
     if market:
         origin = "days" if market.days > 1 else "parts of its one day"
@@ -59,6 +62,9 @@ def volume_panel(subject: Subject) -> Exhibit:
         if kind == CANCEL and book.cancellation == "fractional":
             if not panel.curves:
                 panel.leave_empty(f"A fraction {book.cancel_fraction:g}\nof the queue")
+        elif kind == MARKET and book.market_fraction:
+            if not panel.curves:
+                panel.leave_empty("A random part\nof the best queue")
         elif isinstance(law, Lognormal) and not is_fixed:
             logs = np.linspace(law.v - 4 * law.s, law.v + 4 * law.s, 161)
             logs = logs[logs >= min(np.log(0.5), law.v)]  # all below half a share rounds to 1
@@ -84,6 +90,10 @@ def scalar_table(subject: Subject) -> Exhibit:
         caption = f" Cancellation is {book.cancellation}. Buy market orders hit the ask."
         if any(isinstance(law, Lognormal) for law in book.sizes):
             caption += " v and s are the mean and the standard deviation of ln(size in shares)."
+    rows += _memory_scalars(model, {key for key, _, _ in rows})
+    for key, value in _memory_settings(model).items():
+        if not isinstance(value, int | float):
+            caption += f" {key} is {show_value(value, 200)}."
     return Exhibit(
         f"The parameters of {subject.name} that do not depend on the level.{caption}",
         pd.DataFrame(rows, columns=["parameter", "value", "unit"]),
@@ -110,7 +120,7 @@ def level_table(subject: Subject, runs: xr.Dataset) -> Exhibit:
     caption = (
         "The rates of one side by level: limit orders per s, cancellations "
         f"{book.units('cancel_rate')}. "
-        f"Depths are in shares, the model's from {describe_runs(runs)}."
+        f"Depths are in shares, the model's from {describe_runs(runs)}." + subject.about_base_rates
     )
     if subject.is_schn:
         numbers["paper_depth"] = published.SCHN_DEPTH
@@ -140,12 +150,34 @@ def _book_scalars(book: OrderBook) -> list[tuple[str, float, str]]:
         flows = zip(SIDE_NAMES, book.flows, strict=True)
         rows += [(f"{side}.{key}", getattr(flow, key), book.units(key)) for side, flow in flows]
     for kind, law in zip(KIND_NAMES, book.sizes, strict=True):
+        if kind == "market" and book.market_fraction:
+            continue
         if (kind, book.cancellation) == ("cancel", "fractional"):
             rows.append(("cancel_fraction", book.cancel_fraction, "of the queue"))
         elif isinstance(law, Lognormal):
             rows += [(f"{kind}_size.v", law.v, ""), (f"{kind}_size.s", law.s, "")]
         else:
             rows.append((f"{kind}_size", law, "shares"))
+    return rows
+
+
+def _memory_settings(model: Model) -> dict[str, object]:
+    settings = model.to_settings().items()
+    return {key: value for key, value in settings if key.partition(".")[0] in model.memory_names}
+
+
+def _memory_scalars(model: Model, listed: set[str]) -> list[tuple[str, float, str]]:
+    """The keys not yet listed, and what theory makes of any excitation."""
+    rows = [
+        (key, float(value), model.units(key))
+        for key, value in _memory_settings(model).items()
+        if isinstance(value, int | float) and key not in listed
+    ]
+    if model.spectral_radius > 0:
+        rows.append(("spectral radius", model.spectral_radius, ""))
+        for kind, rate in model.mean_rates._asdict().items():
+            if rate > 0:
+                rows.append((f"mean {kind} rate", rate, "per s, both sides"))
     return rows
 
 

@@ -49,10 +49,16 @@ def price_path(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exh
     whole = canvas.panel(f"Time ({unit})", "Mid-price (ticks)", "A whole run")
     times = seconds[::_PATH_THINNING]
     whole.line(Curve("Model", "model", times / per_unit, mids[::_PATH_THINNING]), linewidth=0.7)
-    drift = 0 if subject.is_symmetric else mean(runs["drift_time"]).value
-    reach = 2 * np.sqrt(max(0, mean(runs["sigma2_time"]).value) * times)
-    for edge in (drift * times + reach, drift * times - reach):
-        whole.line(Curve("Brownian motion, ±2 s.d.", "theory", times / per_unit, edge))
+    about_limit = f"No Brownian limit is drawn, since {subject.no_brownian_limit}."
+    if not subject.no_brownian_limit:
+        drift = 0 if subject.is_symmetric else mean(runs["drift_time"]).value
+        reach = 2 * np.sqrt(max(0, mean(runs["sigma2_time"]).value) * times)
+        for edge in (drift * times + reach, drift * times - reach):
+            whole.line(Curve("Brownian motion, ±2 s.d.", "theory", times / per_unit, edge))
+        about_limit = (
+            "At any one time, a Brownian motion with the model's long-run drift and variance lies "
+            "between the dashed lines with probability 95%."
+        )
 
     market = subject.market
     span = float(market.data["path_time"][-1]) if market else seconds[-1] / _ZOOM
@@ -68,9 +74,8 @@ def price_path(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) -> Exh
         panel.axes.margins(x=0)
         panel.whole_ticks("y")
     return canvas.exhibit(
-        f"The mid-price over one run of {summaries.attrs['events']:,} events, starting from 0. At "
-        "any one time, a Brownian motion with the model's long-run drift and variance lies between "
-        "the dashed lines with probability 95%."
+        f"The mid-price over one run of {summaries.attrs['events']:,} events, starting from 0. "
+        + about_limit
         + (f" Market: {market.description}." if market else "")
     )
 

@@ -36,7 +36,7 @@ def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) ->
             day = market.trades_per_day if by_trade else market.seconds_per_day
             curves += _market_curves(market.label, market.data, variable, day)
         lags = np.unique(np.concatenate([curve.arrays()[0] for curve, _ in curves]))
-        if len(lags) and (subject.is_symmetric or not by_trade):
+        if len(lags) and not subject.no_brownian_limit and (subject.is_symmetric or not by_trade):
             value, error = per_trade if by_trade else limit
             line = Curve("Model, long-run variance", "model", lags, value, error)
             curves.append((line, {"color": "black", "linestyle": ":", "linewidth": 0.9}))
@@ -44,12 +44,17 @@ def signature_plot(subject: Subject, summaries: xr.Dataset, runs: xr.Dataset) ->
         _draw(canvas.panel(*axes, title, xscale="log"), curves, lags)
     if not drawn:
         raise LeftOut("The price never moves, or the runs are too short: raise run.events.")
+    about_limit = (
+        f"No limit is drawn, since {subject.no_brownian_limit}."
+        if subject.no_brownian_limit
+        else f"The dotted line is the long-run variance from {describe_runs(runs)}, {limit} ticks² "
+        "per second."
+    )
     return canvas.exhibit(
         f"The variance of price changes over a lag h, divided by h, from "
         f"{describe_runs(summaries)}. In trade time the mid-price is taken just before each trade. "
         "In calendar time each price is the last one known at every second. The insets enlarge "
-        f"the longest lags. The dotted line is the long-run variance from {describe_runs(runs)}, "
-        f"{limit} ticks² per second." + subject.about_market("the measured signatures")
+        f"the longest lags. {about_limit}" + subject.about_market("the measured signatures")
     )
 
 

@@ -47,7 +47,8 @@ def summarise_trace(trace: xr.Dataset) -> xr.Dataset:
 
 def join_summaries(summaries: Sequence[xr.Dataset]) -> xr.Dataset:
     """Along `replicate`. An increment that a run never made has a count of zero."""
-    return xr.concat(summaries, REPLICATE, data_vars="all", join="outer", fill_value=0)
+    counts = dict.fromkeys(("time_increments", "event_increments"), 0)
+    return xr.concat(summaries, REPLICATE, data_vars="all", join="outer", fill_value=counts)
 
 
 def autocovariance_sums(changes: Floats, lags: Ints) -> Floats:

@@ -6,8 +6,10 @@ from functools import cached_property
 import xarray as xr
 
 from analysis.paper import instruments
-from analysis.paper.claims import convergence, diffusion, market_maker, scaling, stability
+from analysis.paper.claims import convergence, diffusion, market_maker, memory, scaling, stability
+from analysis.paper.exhibit import LeftOut
 from analysis.paper.traces import summarise_trace
+from analysis.paper.windows import summarise_windows
 from analysis.verdicts.stationarity import stationarity_cautions
 from obsim.paper.inputs import Inputs
 from obsim.paper.runner import Runner, model_overrides
@@ -35,8 +37,19 @@ class Evidence:
 
     @cached_property
     def traces(self) -> xr.Dataset:
-        runs = self._subject_runs("traced", self._events, "run.walls=false")
-        return self._runner.summaries(runs, summarise_trace)
+        return self._runner.summaries(self._traced_runs, summarise_trace)
+
+    @cached_property
+    def comparisons(self) -> dict[str, memory.Comparison]:
+        """By each section of the model of which the paper expects something."""
+        if not (controls := memory.controls(self.subject.model)):
+            return {}
+        own, found = self._windows(self._traced_runs), {}
+        for section, control in controls.items():
+            overrides = self._burn_in, "run.walls=false"
+            runs = self._runs(f"without-{section}", control, self._events, *overrides)
+            found[section] = memory.Comparison(own, self._windows(runs))
+        return found
 
     @cached_property
     def cross_section(self) -> xr.Dataset:
@@ -84,11 +97,22 @@ class Evidence:
         runs = self._runner.sweep("scaling", ["experiment=scaling", f"run.events={events}"])
         return scaling.scaling_quantities(runs)
 
+    @cached_property
+    def _traced_runs(self) -> xr.Dataset:
+        return self._subject_runs("traced", self._events, "run.walls=false")
+
+    @property
+    def _burn_in(self) -> str:
+        given = self._inputs.run.burn_in
+        return f"run.burn_in={max(self._events, _LEAST_BURN_IN) if given is None else given}"
+
+    def _windows(self, runs: xr.Dataset) -> xr.Dataset:
+        return self._runner.summaries(runs, summarise_windows, "-windows")
+
     def _subject_runs(self, name: str, events: int, *overrides: str) -> xr.Dataset:
-        burn_in = self._inputs.run.burn_in
-        if burn_in is None:
-            burn_in = max(self._events, _LEAST_BURN_IN)
-        runs = self._runs(name, self.subject.model, events, f"run.burn_in={burn_in}", *overrides)
+        if reason := self.subject.model.explosion:
+            raise LeftOut(f"The model has no averages to show, since {reason}.")
+        runs = self._runs(name, self.subject.model, events, self._burn_in, *overrides)
         if not self._unsettled:  # one set of runs is enough to say so
             self._unsettled = stationarity_cautions(self.subject.model, runs)
             for caution in self._unsettled:

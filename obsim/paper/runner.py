@@ -76,11 +76,14 @@ class Runner:
         return path
 
     def summaries(
-        self, runs: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset]
+        self, runs: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset], kind: str = ""
     ) -> xr.Dataset:
-        """A summary of each stored run's trace. Only those missing or damaged are replayed."""
+        """A summary of each stored run's trace. Only those missing or damaged are replayed.
+
+        `kind` keeps it apart from another summary of the same runs.
+        """
         store, events = Path(runs.attrs["store"]), runs.attrs["events"]
-        folder = store.with_name(f"{store.stem}-{digest(obsim.__version__, SUMMARY_VERSION)}")
+        folder = store.with_name(f"{store.stem}{kind}-{digest(obsim.__version__, SUMMARY_VERSION)}")
         files = [folder / f"{replicate}.nc" for replicate in range(runs.sizes[REPLICATE])]
         kept = [read_netcdf(file) for file in files]
         if missing := [replicate for replicate, summary in enumerate(kept) if summary is None]:

@@ -18,6 +18,7 @@ from obsim_core.models.order_book import OrderBook, Side
 from obsim_core.statistics.estimates import Estimate, ratio
 from obsim_core.theory.exact import solve_exact
 from obsim_core.theory.lyapunov import ergodicity_theorem
+from obsim_core.theory.scope import covered_book
 
 # Unequal sides, because a symmetric start would hide the modes that tell the sides apart.
 SMALL_BOOK = OrderBook(K=2, ask=Side(start=(4, 4)), bid=Side(start=(1, 0)))
@@ -65,7 +66,7 @@ def convergence_claims(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) 
 
 def coverage_claim(subject: Subject) -> Claim | LeftOut:
     """Whether the theorem says anything about the model in the figures."""
-    book, theorem = subject.model.book, ergodicity_theorem(subject.model)
+    book, theorem = covered_book(subject.model), ergodicity_theorem(subject.model)
     if book is None or book.cancellation == "constant":
         return LeftOut(f"Left out: the assumptions of theo1, since {theorem.reason}.")
     smallest = Estimate(min(rate for flow in book.flows for rate in flow.cancel_rates), 0.0)
