@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow lint benchmark validate
+.PHONY: demo install test test-slow test-slurm lint benchmark validate
 
 demo: install
 	$(BIN)/obsim sweep experiment=stability engine=ray
@@ -21,6 +21,10 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+test-slurm: install
+	unshare --net --uts --pid --mount-proc --kill-child $(BIN)/python -m tests.sweeps.clusters.slurm
 
 lint: install
 	$(BIN)/ruff check .

@@ -12,8 +12,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict
 
-from filelock import FileLock
-
 from analysis.output import page
 from analysis.output.style import save_figure
 from analysis.output.tables import write_csv
@@ -21,8 +19,10 @@ from analysis.paper.contents import SECTIONS, TITLES
 from analysis.paper.exhibit import Exhibit, LeftOut
 from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
+from obsim_core.locks import Busy, locked
 
 _RECORD_FILE, _LOCK_FILE = ".figures.json", ".figures.lock"
+_PATIENCE_SECONDS = 120
 _SUFFIXES = (".pdf", ".png", ".csv")
 _TITLE = "The paper's figures, tables and claims"
 
@@ -61,10 +61,17 @@ class Folder:
         self, exhibits: Mapping[str, Exhibit | LeftOut], about: Sequence[str], cautions: list[str]
     ) -> Path:
         self.path.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.path / _LOCK_FILE):
-            record = self._update(exhibits, cautions)
-            blocks = [*map(page.paragraph, about), *map(page.notice, record["cautions"])]
-            return page.write_page(self.path, _TITLE, [*blocks, *self._blocks(record["entries"])])
+        try:
+            with locked(self.path / _LOCK_FILE, _PATIENCE_SECONDS):
+                record = self._update(exhibits, cautions)
+                blocks = [*map(page.paragraph, about), *map(page.notice, record["cautions"])]
+                blocks += self._blocks(record["entries"])
+                return page.write_page(self.path, _TITLE, blocks)
+        except Busy as busy:
+            raise InputError(
+                f"--out {self.path}: another process is writing to it. The runs are kept, so "
+                f"repeat the command when that has ended.{busy.advice}"
+            ) from None
 
     def _update(self, exhibits: Mapping[str, Exhibit | LeftOut], cautions: list[str]) -> _Record:
         self.require_free(exhibits)

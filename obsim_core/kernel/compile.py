@@ -1,26 +1,30 @@
 """Compile options and the compile cache, set in one place."""
 
 import contextlib
+import contextvars
 import functools
 import hashlib
 import os
 import re
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
-from filelock import FileLock
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
+
+from obsim_core.locks import Busy, locked
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _SOURCES = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from ((?:obsim_core|analysis)[\w.]*) import (\([^)]*\)|.+)", re.MULTILINE)
+_PATIENCE_SECONDS, _POLL_SECONDS = 180, 0.5
 
 # No fastmath: results must not depend on the processor's vector width.
 _OPTIONS = {"error_model": "numpy", "nogil": True}
@@ -132,24 +136,59 @@ def _cache_parents() -> Iterator[Path]:
         yield Path.home() / ".cache" / "obsim"
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once that our own code is being compiled, which a cached start never does."""
+class _NotCached(BaseException):
+    """Stops a call at the point where it would compile."""
+
+
+class _Watcher(event.Listener):  # type: ignore[misc]
+    """Sees our own code being compiled, which a cached start never does, and says so once."""
 
     announced = False
 
     def on_start(self, started: event.Event) -> None:
         package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
-        if package in ("obsim_core", "analysis") and not self.announced:
+        if package not in ("obsim_core", "analysis"):
+            return
+        if not self.announced:
             self.announced = True
             print("Compiling (once per installation)...", file=sys.stderr, flush=True)
+        if _cache_only.get():
+            raise _NotCached
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+_cache_only = contextvars.ContextVar("cache_only", default=False)
+event.register("numba:compile", _Watcher())
 
 
-def compile_lock(module: str) -> FileLock:
-    """Hold this for a module's first call, to keep other processes off the cache."""
-    return FileLock(cache_folder(module).with_suffix(".lock"))
+def load_compiled(module: str, first_call: Callable[[], object]) -> None:
+    """Make a module's first call. Of the processes that share a cache, one compiles for all.
+
+    `first_call` may be broken off and repeated. No lock is taken if all that it needs is cached.
+    """
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not _runs_from_cache(first_call):
+        try:
+            with locked(cache_folder(module).with_suffix(".lock")):
+                first_call()
+                return
+        except Busy as busy:
+            # The holder may be suspended, or dead on another machine. Compiling beside it is a
+            # small risk, as numba replaces each of its files whole.
+            if time.monotonic() > deadline or busy.age_seconds > _PATIENCE_SECONDS:
+                first_call()
+                return
+            time.sleep(_POLL_SECONDS)
+
+
+def _runs_from_cache(call: Callable[[], object]) -> bool:
+    token = _cache_only.set(True)
+    try:
+        call()
+    except _NotCached:
+        return False
+    finally:
+        _cache_only.reset(token)
+    return True

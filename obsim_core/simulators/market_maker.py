@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.maker.run import SEED_BYTES, SPREAD, advance_maker
 from obsim_core.kernel.recorder import new_recorder
@@ -21,8 +21,7 @@ def simulator(model: MarketMaker) -> Simulator:
 
 @functools.cache
 def load() -> None:
-    with compile_lock(__name__):
-        _simulate(MarketMaker(), Run(events=16), 0)
+    load_compiled(__name__, lambda: _simulate(MarketMaker(), Run(events=16), 0))
 
 
 def _simulate(

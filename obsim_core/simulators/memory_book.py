@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.layout import Recorder
 from obsim_core.kernel.memory.book import advance_book, base_rates, new_book
@@ -26,9 +26,8 @@ def simulator(model: OrderBook) -> BookSimulator:
 
 @functools.cache
 def load() -> None:
-    with compile_lock(__name__):
-        model = OrderBook(K=1, market_size=Lognormal(0, 1), signs=Signs(exponent=1))
-        _MemoryBookSimulator(model)(Run(events=16), 0)
+    model = OrderBook(K=1, market_size=Lognormal(0, 1), signs=Signs(exponent=1))
+    load_compiled(__name__, lambda: _MemoryBookSimulator(model)(Run(events=16), 0))
 
 
 class _MemoryBookSimulator(BookSimulator):

@@ -2,7 +2,7 @@
 
 import functools
 
-from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.maker.run import SPREAD
 from obsim_core.kernel.memory.maker import advance_maker, new_maker
@@ -23,8 +23,9 @@ def simulator(model: MarketMaker) -> Simulator:
 
 @functools.cache
 def load() -> None:
-    with compile_lock(__name__):
-        _simulate(MarketMaker(signs=Signs(exponent=1)), Run(events=16), 0)
+    load_compiled(
+        __name__, lambda: _simulate(MarketMaker(signs=Signs(exponent=1)), Run(events=16), 0)
+    )
 
 
 def _simulate(

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.frame import frame
 from obsim_core.kernel.layout import Recorder
@@ -33,8 +33,10 @@ def simulator(model: OrderBook) -> "BookSimulator":
 
 @functools.cache
 def load() -> None:
-    with compile_lock(__name__):
-        BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0)
+    load_compiled(
+        __name__,
+        lambda: BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0),
+    )
 
 
 class BookSimulator:

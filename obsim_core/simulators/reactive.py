@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from obsim_core.kernel.compile import compile_lock
+from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.memory import reactive_layout as layout
 from obsim_core.kernel.memory.layout import FLOWS
@@ -25,8 +25,7 @@ def simulator(model: ReactiveBook) -> Simulator:
 
 @functools.cache
 def load() -> None:
-    with compile_lock(__name__):
-        _simulate(plainest_book(), Run(events=16), 0)
+    load_compiled(__name__, lambda: _simulate(plainest_book(), Run(events=16), 0))
 
 
 def plainest_book() -> ReactiveBook:

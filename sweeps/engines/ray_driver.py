@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import LocalRayletDiedError, RayError, RayTaskError
 
 from sweeps.engines.worker import fingerprint
 
@@ -116,6 +116,8 @@ async def _run(remote: Any, send: Callable[..., None], number: int, payload: byt
             cause = "it gave no result"
         except RayTaskError as error:
             return send("crash", number, f"{type(error.cause).__name__}: {error.cause}")
+        except LocalRayletDiedError:  # no fault of the task's, and no other can be run either
+            return send("lost", "This machine's Ray node has died.")
         except RayError as error:
             cause = type(error).__name__
     return send("crash", number, f"its worker died {_ATTEMPTS} times ({cause}).")

@@ -133,11 +133,9 @@ class RayEngine:
             case ("gone",):
                 self._log.seek(0)
                 log = self._log.read().decode(errors="replace").strip()
-                last_words = f" Its last words: {log.splitlines()[-1]}" if log else ""
-                raise ConnectionError(
-                    "the connection to Ray was lost. Finished runs are kept; repeat the command "
-                    f"to go on.{last_words}"
-                )
+                raise _lost(f"Its last words: {log.splitlines()[-1]}" if log else "")
+            case ("lost", cause):
+                raise _lost(cause)
         return message
 
     def _refusal(self, reason: str) -> InputError:
@@ -154,3 +152,8 @@ class RayEngine:
         except subprocess.TimeoutExpired:
             os.killpg(self._driver.pid, signal.SIGKILL)
             self._driver.wait()
+
+
+def _lost(cause: str) -> ConnectionError:
+    remedy = "Finished runs are kept; repeat the command to go on."
+    return ConnectionError(f"the connection to Ray was lost. {remedy} {cause}".rstrip())

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
 from obsim_core.errors import InputError
+from obsim_core.locks import Busy, locked
 
 ROOT_FILE, LOCK_FILE, STAGING = "zarr.json", ".lock", ".staging"
 PARTIAL = ".partial"
@@ -59,16 +59,13 @@ class SyncedStore(LocalStore):
 
 @contextlib.contextmanager
 def sole_writer(folder: Path, store: Path) -> Iterator[None]:
-    """The system holds this lock, and drops it when its process dies."""
-    lock = FileLock(folder / LOCK_FILE)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"store={store}: another process is writing to it. Wait for that to end, or use "
-            "another store and join the two with obsim merge."
-        ) from None
-    try:
+    """`folder` is the store, or becomes it."""
+    with contextlib.ExitStack() as exits:
+        try:
+            exits.enter_context(locked(folder / LOCK_FILE, moves_to=store))
+        except Busy as busy:
+            raise InputError(
+                f"store={store}: another process is writing to it. Wait for that to end, or use "
+                f"another store and join the two with obsim merge.{busy.advice}"
+            ) from None
         yield
-    finally:
-        lock.release()

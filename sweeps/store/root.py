@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from obsim_core.errors import InputError
+from obsim_core.locks import is_lock_file
 from sweeps.store.arrays import DamagedStore
 from sweeps.store.files import LOCK_FILE, ROOT_FILE, STAGING, write_whole
 
@@ -93,7 +94,8 @@ def is_vacant(path: Path) -> bool:
     """Whether a store can be made here: nothing, an empty folder, or half a creation."""
     if not path.is_dir():
         return not path.exists()
-    names = {entry.name for entry in path.iterdir()} - {LOCK_FILE, STAGING}
+    names = {entry.name for entry in path.iterdir() if not is_lock_file(entry.name, LOCK_FILE)}
+    names.discard(STAGING)
     if ROOT_FILE in names:
         return False
     # What half a creation moved in gets deleted, so a folder named like ours is not proof enough.

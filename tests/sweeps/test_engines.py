@@ -21,8 +21,9 @@ FROM_THE_CHECKOUT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 
 
 @pytest.mark.slow
-def test_a_cluster_whose_nodes_join_and_die():
-    command = in_namespace("-n", sys.executable, "-m", "tests.sweeps.cluster_scenario")
+@pytest.mark.parametrize("scenario", ["nodes", "kuberay"])
+def test_on_a_cluster(scenario):
+    command = in_namespace("-nm", sys.executable, "-m", f"tests.sweeps.clusters.{scenario}")
     done = subprocess.run(command, capture_output=True, text=True, env=FROM_THE_CHECKOUT)
     assert "the scenario ran to its end" in done.stdout, done.stderr
 
@@ -32,7 +33,7 @@ def test_a_cluster_whose_nodes_join_and_die():
 def test_a_private_ray_tries_no_address_but_loopback():
     """Inside a namespace, so that a regression fails here without reaching anything."""
     script = (
-        "from tests.sweeps.cluster_scenario import bring_loopback_up; bring_loopback_up();"
+        "from tests.sweeps.clusters.isolation import bring_loopback_up; bring_loopback_up();"
         "import os, sys; os.execvp('strace', sys.argv[1:])"
     )
     strace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=bind,connect,sendto", "-o", "calls"]

@@ -145,6 +145,18 @@ def test_a_killed_worker_costs_only_its_batch(uninterrupted):
 
 
 @pytest.mark.slow
+def test_the_death_of_its_own_raylet_ends_a_sweep_and_fails_no_run():
+    with Command("sweep", *ENDLESS, "engine=ray", "store=a.zarr") as command:
+        saved = command.wait_for(lambda: done_count("a.zarr"))
+        (raylet,) = (process for process in command.family() if process.name() == "raylet")
+        raylet.kill()
+        assert command.wait(200) == 1, command.output
+    assert "the connection to Ray was lost" in command.output
+    status = obsim.open_store("a.zarr").status
+    assert (status == 1).sum() >= saved and (status == 0).any() and not (status == 2).any()
+
+
+@pytest.mark.slow
 def test_a_run_that_always_kills_its_worker_fails_alone_and_is_retried():
     grid = ["run.events=1e8", "run.replicates=1", "store=a.zarr"]
     with Command("sweep", *grid, "engine=ray") as command:

@@ -1,13 +1,8 @@
 """A sweep on a real Ray cluster whose nodes come and go. It runs where only loopback exists."""
 
 import contextlib
-import fcntl
 import os
 import shutil
-import socket
-import struct
-import sys
-import tempfile
 from pathlib import Path
 
 import analysis
@@ -15,24 +10,9 @@ import obsim
 import obsim_core
 import sweeps
 from tests.commands import Command, assert_same_results, done_count, run
+from tests.sweeps.clusters.isolation import ADDRESS, isolated, start_node, use_a_token
 
-RAY = str(Path(sys.executable).with_name("ray"))
-ADDRESS = "127.0.0.1:6379"
 GRID = ["model=schn", "model.K=5,30", "run.events=2e6", "run.replicates=400"]
-
-
-def bring_loopback_up():
-    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
-    set_flags, up_and_running = 0x8914, 0x41
-    with socket.socket() as handle:
-        fcntl.ioctl(handle, set_flags, struct.pack("16sH22x", b"lo", up_and_running))
-
-
-def start_node(nodes, *options):
-    common = ["--block", "--node-ip-address=127.0.0.1", "--object-store-memory=100000000"]
-    node = nodes.enter_context(Command("start", *common, *options, program=RAY))
-    node.wait_for(lambda: "Ray runtime started" in node.output)
-    return node
 
 
 def start_worker_node(nodes):
@@ -62,7 +42,7 @@ def another_ray_is_refused():
 def another_obsim_is_refused():
     for package in (obsim, obsim_core, sweeps, analysis):
         shutil.copytree(Path(package.__file__).parent, f"edited/{package.__name__}")
-    shutil.copytree(Path(__file__).parents[2] / "conf", "edited/conf")
+    shutil.copytree(Path(__file__).parents[3] / "conf", "edited/conf")
     with Path("edited/obsim_core/runs.py").open("a") as source:
         source.write("# edited\n")
     env = os.environ | {"PYTHONPATH": "edited", "RAY_ADDRESS": ADDRESS}
@@ -82,26 +62,14 @@ def a_lost_head_ends_the_sweep(head):
 
 
 def main():
-    bring_loopback_up()
-    with tempfile.TemporaryDirectory(dir="/tmp") as home, contextlib.ExitStack() as nodes:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-        os.environ |= {
-            "HOME": home,
-            "RAY_TMPDIR": home,
-            "RAY_AUTH_MODE": "token",
-            "RAY_AUTH_TOKEN": os.urandom(16).hex(),
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1",  # allows several nodes
-            "RAY_USAGE_STATS_ENABLED": "0",
-            "RAY_gcs_rpc_server_reconnect_timeout_s": "5",
-            "PYTHONUNBUFFERED": "1",
-        }
+    with isolated(), contextlib.ExitStack() as nodes:
+        use_a_token()
+        os.environ["RAY_gcs_rpc_server_reconnect_timeout_s"] = "5"  # noqa: SIM112
         head = start_node(nodes, "--head", "--num-cpus=0", "--include-dashboard=false")
         nodes_join_and_die(nodes)
         another_ray_is_refused()
         another_obsim_is_refused()
         a_lost_head_ends_the_sweep(head)
-    print("the scenario ran to its end")
 
 
 if __name__ == "__main__":
