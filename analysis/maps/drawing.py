@@ -20,6 +20,7 @@ from obsim_core.arrays import Bools, Floats
 BAR_ERRORS = 2
 BARS_NOTE = f"Bars reach {BAR_ERRORS} standard errors each way."
 _PAGE_CHARACTERS, _TICKED_VALUES, _RULED_CELLS, _MARKED_POINTS = 75, 8, 40, 60
+_UPRIGHT_CHARACTERS = 30
 
 
 def set_axes(axes: Axes, panel: MapPanel, up: bool = True) -> None:
@@ -145,7 +146,9 @@ def _set_axis(axes: Axes, letter: str, axis: MapAxis, room: int, is_dotted: bool
         scale = ruler.get_transform()
         ends = scale.transform(values[[0, -1]]).ravel()
         limits = scale.inverted().transform(ends + np.ptp(ends) * np.array([-0.05, 0.05])).ravel()
-    axes.set(**{f"{letter}lim": limits, f"{letter}label": literal(axis.title)})
+    is_long = len(axis.title) > (room if letter == "x" else _UPRIGHT_CHARACTERS) + 8
+    title = axis.title.replace(" (", "\n(", 1) if is_long else axis.title
+    axes.set(**{f"{letter}lim": limits, f"{letter}label": literal(title)})
     if not axis.dim:
         ruler.set_ticks([])
     elif axis.scale in ("names", "symlog") or (len(values) <= _TICKED_VALUES and not axis.moved_to):

@@ -17,7 +17,7 @@ from obsim_core.arrays import Bools, Floats
 from obsim_core.labels import short_labels
 
 PANELS_PER_FIGURE = 6
-_NOTE_WIDTH = 122
+_NOTE_WIDTH, _TITLE_CHARACTERS = 122, 72
 
 
 class MapPanel(NamedTuple):
@@ -110,5 +110,7 @@ def new_figure(
     for unused in grid[len(titles) :]:
         unused.remove()
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(literal(title.replace(", ", "\n") if columns > 1 else title))
+        text = title.replace(", ", "\n") if columns > 1 else title
+        is_tight = columns * max(map(len, text.split("\n"))) > _TITLE_CHARACTERS
+        axes.set_title(literal(text), size=8 if is_tight else 9)
     return figure, grid[: len(titles)]

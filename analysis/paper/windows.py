@@ -18,13 +18,13 @@ def summarise_windows(trace: xr.Dataset) -> xr.Dataset:
     seconds = 2.0 ** math.ceil(math.log2(duration / min(len(times), _MOST_WINDOWS)))
     count, index = int(duration / seconds), (times / seconds).astype(np.int64)
     moves, kinds = np.diff(trace_prices(trace).mids), trace["event_kind"].to_numpy()
-    weights = kinds == MARKET, kinds == LIMIT, moves**2, moves
+    weights = kinds == MARKET, kinds == LIMIT, abs(moves), moves
     sums = np.array([np.bincount(index, each, count)[:count] for each in weights], float)
     rows = {}
     while sums.shape[1] >= _FEWEST_WINDOWS:
         rows[seconds] = _moments(sums)
         sums, seconds = sums[:, :-1:2] + sums[:, 1::2], 2 * seconds
-    names = *KIND_NAMES[:2], "realised_variance", "squared_change"
+    names = *KIND_NAMES[:2], "travel", "squared_change"
     table = np.array(list(rows.values())).transpose(1, 0, 2)
     windows = {name: (("seconds", "moment"), each) for name, each in zip(names, table, strict=True)}
     summary = xr.Dataset(windows, {"seconds": list(rows)})
@@ -46,9 +46,9 @@ def dispersion(moments: Floats) -> Floats:
 
 
 def persistence(moments: Floats) -> Floats:
-    """The correlation between successive windows."""
-    mean, square, product = moments.T
-    found: Floats = (product - mean**2) / (square - mean**2)
+    """The covariance of successive windows, over the squared mean. Noise within one drops out."""
+    mean, _, product = moments.T
+    found: Floats = product / mean**2 - 1
     return found
 
 

@@ -94,13 +94,18 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
     lags = np.log2(np.nan_to_num(read("sigma2_event_lag"), nan=1)).astype(int).ravel()
     at_lag = np.where(done, signatures[np.arange(len(lags)), lags].reshape(done.shape), 0).sum(1)
     unsettled = abs(np.nansum(read("sigma2_event"), 1) - at_lag) > _UNSETTLED * at_lag
-    if unsettled.any():
-        columns[""] = ["*" if flag else "" for flag in unsettled]
+    models = (grid.build(point)[0] for point in shown.tolist())
+    unbounded = np.array([bool(m.explosion) or m.has_infinite_variance for m in models])
+    unsettled &= ~unbounded
+    if unsettled.any() or unbounded.any():
+        columns[""] = np.select([unbounded, unsettled], ["!", "*"], "").tolist()
     lines = [line.rstrip() for line in aligned(columns)]
     if unsettled.any():
         lines.append(
             "* The signature plot has not levelled off, so sigma2 may be biased; see obsim map."
         )
+    if unbounded.any():
+        lines.append("! sigma2 has no limit: the flow explodes, or its signs have long memory.")
     if len(shown) < len(points):
         lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
     return lines

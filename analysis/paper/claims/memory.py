@@ -13,7 +13,7 @@ import xarray as xr
 
 from analysis.output.style import GREY
 from analysis.paper import windows
-from analysis.paper.canvas import Canvas, Curve
+from analysis.paper.canvas import Canvas, Curve, Panel
 from analysis.paper.claims.verdicts import TOLERANCE, Claim, at_least, near
 from analysis.paper.estimates import REPLICATE, describe_runs, mean, mean_curve, pseudo_values
 from analysis.paper.exhibit import Exhibit, LeftOut, Subject
@@ -31,7 +31,7 @@ EXPECTATIONS = {
     "feedback": "fat tails",
     "signs": "diffusion at short times",
 }
-_LEAST_CORRELATION = 0.01
+_LEAST_PERSISTENCE = TOLERANCE**2  # that of a volatility which wanders by a tenth
 _LONGEST_TRADES = 8 * MESOSCOPIC_TRADES[1]
 _LABELS = "Model", "Without that memory"
 
@@ -74,39 +74,40 @@ def memory_claims(subject: Subject, runs: Mapping[str, Comparison]) -> list[Clai
 def memory_figure(subject: Subject, runs: Mapping[str, Comparison]) -> Exhibit:
     if not runs:
         raise LeftOut(f"The model has none of model.{', model.'.join(EXPECTATIONS)}.")
-    rows = math.ceil(len(runs) / 2)
-    canvas, effects = (
-        Canvas(rows, min(len(runs), 2), 0.4 + 2.6 * rows),
-        _effects(Memory.of(subject.model)),
-    )
-    for name, comparison in runs.items():
-        title = f"{EXPECTATIONS[name].capitalize()}: {name}"
-        if effect := effects.get(name):
-            scale = "log" if effect.is_factor else "linear"
-            axes = "Window (s)", effect.quantity.capitalize()
-            samples = _samples(effect, comparison)
-        else:
-            scale, axes = "log", ("Lag h (trades)", "Variance / h (ticks² per trade)")
-            samples = [
-                each["signature_trade"].sel(lag=slice(_LONGEST_TRADES)) for each in comparison
-            ]
-        samples = [
-            each.where(each.mean(REPLICATE) > 0) if scale == "log" else each for each in samples
-        ]
-        panel = canvas.panel(*axes, title, xscale="log")
-        for label, each, style in zip(_LABELS, samples, ({}, {"color": GREY}), strict=True):
-            panel.line(Curve(label, "model", each[each.dims[-1]], *mean_curve(each)), **style)
-        if panel.curves and scale == "log":
-            panel.axes.set_yscale("log", nonpositive="clip")
-            panel.axes.set_ylim(bottom=min(c.arrays()[1].min() for c in panel.curves) / 1.5)
-            panel.plain_log_ticks("y")
+    rows, effects = math.ceil(len(runs) / 2), _effects(Memory.of(subject.model))
+    canvas = Canvas(rows, min(len(runs), 2), 0.4 + 2.6 * rows)
+    panels = [_draw(canvas, name, effects.get(name), each) for name, each in runs.items()]
+    if not any(panel.curves for panel in panels):
+        raise LeftOut("The price never moves, or the runs are too short: raise run.events.")
     return canvas.exhibit(
         f"What each memory does to {subject.name}, beside the same model without it, each from "
-        f"{describe_runs(comparison.model)}. Dispersion is the variance of a count over its mean: "
-        "1 for Poisson flow. The realised variance of a window is the sum of its squared mid-price "
-        "moves, and its persistence the correlation with the next window's. A normal law has a "
-        "kurtosis of 3. The paper has no such figure."
+        f"{describe_runs(next(iter(runs.values())).model)}. Dispersion is the variance of a count over its mean: "
+        "1 for Poisson flow. The volatility of a window is the sum of its absolute mid-price "
+        "moves, and its persistence the covariance with the next window's, over the squared "
+        "mean. A normal law has a kurtosis of 3. The paper has no such figure."
     )
+
+
+def _draw(canvas: Canvas, section: str, effect: _Effect | None, runs: Comparison) -> Panel:
+    """With no effect, the signature plot in trade time."""
+    is_log = effect is None or effect.is_factor
+    if effect:
+        axes = "Window (s)", effect.quantity.capitalize()
+        shown = slice(None if is_log else effect.seconds / 8, None)
+        samples = [each.sel(seconds=shown) for each in _samples(effect, runs)]
+    else:
+        axes = "Lag h (trades)", "Variance / h (ticks² per trade)"
+        samples = [each["signature_trade"].sel(lag=slice(_LONGEST_TRADES)) for each in runs]
+    panel = canvas.panel(*axes, f"{EXPECTATIONS[section].capitalize()}: {section}", xscale="log")
+    for label, each, style in zip(_LABELS, samples, ({}, {"color": GREY}), strict=True):
+        value, error = mean_curve(each)
+        value = np.where(value > 0, value, np.nan) if is_log else value
+        panel.line(Curve(label, "model", each[each.dims[-1]], value, error), **style)
+    if panel.curves and is_log:
+        panel.axes.set_yscale("log", nonpositive="clip")
+        panel.axes.set_ylim(bottom=min(curve.arrays()[1].min() for curve in panel.curves) / 1.5)
+        panel.plain_log_ticks("y")
+    return panel
 
 
 def _effects(memory: Memory) -> dict[str, _Effect]:
@@ -124,10 +125,11 @@ def _effects(memory: Memory) -> dict[str, _Effect]:
     if activity := memory.activity:
         effects["activity"] = _Effect(
             "Rates that vary give the price a stochastic volatility in this model.",
-            "persistence of realised variance",
-            "realised_variance",
+            "persistence of volatility",
+            "travel",
             windows.persistence,
-            1 / activity.reversion if activity.volatility else activity.period / 8,
+            # The runs then hold enough windows only if they cover a period.
+            1 / activity.reversion if activity.volatility else activity.period / 16,
             is_factor=False,
         )
     if feedback := memory.feedback:
@@ -167,7 +169,7 @@ def _claim(section: str, effect: _Effect, runs: Comparison) -> Claim | LeftOut:
     if effect.is_factor:
         test, relation = at_least(ratio(own, control), 1 + TOLERANCE), "over"
     else:
-        test, relation = at_least(mean(own - control), _LEAST_CORRELATION), "less"
+        test, relation = at_least(mean(own - control), _LEAST_PERSISTENCE), "less"
     return Claim(
         EXPECTATIONS[section].replace(" ", "_"),
         effect.statement,
