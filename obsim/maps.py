@@ -19,6 +19,22 @@ def verdicts(store: StoreLike) -> xr.Dataset:
 
     In a store that `refine` has worked on, each point is judged from its longest runs, whose
     length is in `events`. The verdicts are empty where it had no need of a value that it added.
+
+    Parameters
+    ----------
+    store : a store, or the dataset of one.
+
+    Returns
+    -------
+    A dataset over the sweep's axes.
+
+    Examples
+    --------
+    >>> import obsim, tempfile
+    >>> folder = tempfile.mkdtemp()
+    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", f"store={folder}/a.zarr", quiet=True)
+    >>> obsim.verdicts(runs).stability.values.tolist()
+    ['stable', 'stable']
     """
     return read_store(store, judge_store)
 
@@ -26,9 +42,25 @@ def verdicts(store: StoreLike) -> xr.Dataset:
 def draw_maps(
     store: StoreLike, out: PathLike, *, x: str | None = None, y: str | None = None
 ) -> xr.Dataset:
-    """Write `verdicts.csv`, the maps and `index.html` into a folder, and return the verdicts.
+    """Write `verdicts.csv`, the maps and `index.html` into a folder.
 
-    `x` and `y` name the maps' axes. The store's other axes become panels.
+    Parameters
+    ----------
+    store : a store, or the dataset of one.
+    out : the folder. Only an earlier map in it is replaced.
+    x, y : the maps' axes. The store's other axes become panels.
+
+    Returns
+    -------
+    The `verdicts`.
+
+    Examples
+    --------
+    >>> import obsim, tempfile
+    >>> folder = tempfile.mkdtemp()
+    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", f"store={folder}/a.zarr", quiet=True)
+    >>> obsim.draw_maps(runs, f"{folder}/map").sizes["K"]
+    2
     """
     from analysis.maps.report import SIGNATURE_VARIABLES, claim_folder, write_report  # slow
 

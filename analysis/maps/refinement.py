@@ -6,14 +6,16 @@ one stable and one unstable, with only undecided points between them.
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from analysis.verdicts.stability import UNDECIDED
 
-LENGTHENING = 4
-_MOST_FOR_DIFFUSION = LENGTHENING**3  # a slow price may never show that it diffuses
+_LENGTHENING, _MOST_LENGTHENING = 4, 32  # in one round
+_MOST_FOR_DIFFUSION = 64  # a slow price may never show that it diffuses
+_AIMED_ERRORS = 4.2  # one more than a verdict needs, so that most aimed points are decided
 
 
 class Trial(NamedTuple):
@@ -23,6 +25,8 @@ class Trial(NamedTuple):
     events: int
     stability: str
     events_needed: float  # NaN if longer runs would not help
+    growth: float = math.nan  # of the walls
+    growth_se: float = math.nan
     is_added: bool = False
 
 
@@ -57,12 +61,12 @@ class Refiner:
     least_value: float = 0  # the nearest to zero of the sweep's own values, but for zero itself
 
     def is_narrow(self, bracket: Bracket) -> bool:
-        return self._excess(bracket) <= 1e-9 * bracket.width
+        return bracket.width <= self._allowed_width(bracket) * (1 + 1e-9)
 
     def narrowing_steps(self, row: Iterable[Trial]) -> Iterator[Step]:
         for bracket in brackets(row):
             if not self.is_narrow(bracket):
-                yield from self._narrow(bracket)
+                yield from self._aimed(bracket) or self._halving(bracket)
 
     def lengthening_steps(self, row: list[Trial], affordable: float = math.inf) -> Iterator[Step]:
         """For undecided points outside any bracket, if `affordable` events should settle them."""
@@ -70,37 +74,60 @@ class Refiner:
         for trial in row:
             most = affordable
             if trial.stability != UNDECIDED:
-                most = min(most, _MOST_FOR_DIFFUSION * self.lengths[0])
-            if not trial.is_added and trial.value not in bracketed and trial.events_needed <= most:
-                yield Step(trial.value, self._longer(trial.events))
+                most = 0 if trial.is_added else min(most, _MOST_FOR_DIFFUSION * self.lengths[0])
+            if trial.value not in bracketed and trial.events_needed <= most:
+                yield Step(trial.value, self._length(_LENGTHENING * trial.events))
 
-    def _excess(self, bracket: Bracket) -> float:
+    def _allowed_width(self, bracket: Bracket) -> float:
         low, high = bracket.low.value, bracket.high.value
         size = min(abs(low), abs(high)) if low * high > 0 else self.least_value
-        return bracket.width - max(self.tolerance * size, self.is_whole)
+        return max(self.tolerance * size, self.is_whole)
 
-    def _narrow(self, bracket: Bracket) -> list[Step]:
-        """A point on the boundary is never decided, so the effort goes to a band near each end."""
+    def _aimed(self, bracket: Bracket) -> list[Step]:
+        """Points on both sides of where the walls' growth crosses zero, if that can be told."""
         low, high, inside = bracket
-        if not inside:
-            middle = self._between(low.value, high.value)
-            return [] if middle is None else [Step(middle, max(low.events, high.events))]
-        near, far = 0.0, bracket.width / 3
-        if (excess := self._excess(bracket)) < far and not self.is_whole:
-            # Cutting off the excess is enough, and far from the boundary a verdict is cheap.
-            near = max(excess, bracket.width / 100)
-            far = 1.3 * near
-        added, banded = [], []
-        for end, first, inward in ((low, inside[0], 1), (high, inside[-1], -1)):
-            band = [trial for trial in inside if near <= abs(trial.value - end.value) <= far]
-            ends = (end.value + inward * near, end.value + inward * far if near else first.value)
-            if not band and (value := self._between(*sorted(ends))) is not None:
-                added.append(Step(value, max(end.events, first.events)))
-            banded += band or ([first] if self.is_whole else [])
-        hopeful = sorted({trial for trial in banded if math.isfinite(trial.events_needed)})
-        shortest = min((trial.events for trial in hopeful), default=0)
-        longer = [Step(t.value, self._longer(shortest)) for t in hopeful if t.events == shortest]
-        return added or longer
+        is_stuck = any(math.isnan(trial.events_needed) for trial in inside)
+        if self.is_whole or is_stuck or high.value > 2 * low.value > 0:
+            return []
+        if not (crossing := _crossing(bracket)):
+            return []
+        allowed = 0.98 * self._allowed_width(bracket)  # with room for rounding
+        reach = max(allowed / 2, bracket.width / 10)
+        sides = [(crossing.value - low.value, -1), (high.value - crossing.value, 1)]
+        (nearer, _), farther = sides = sorted(sides)
+        # The last points are the dear ones. They go one by one, each as far out as will do.
+        is_last = allowed - nearer >= reach or reach == allowed / 2
+        distance = max(reach, allowed - nearer)
+        longest = max(trial.events for trial in (low, high, *inside))
+        events = min((_AIMED_ERRORS * crossing.noise / distance) ** 2, _MOST_LENGTHENING * longest)
+        steps = []
+        for _, sign in [farther] if is_last or nearer < 2 * reach else sides:
+            aim = crossing.value + sign * distance
+            value = self._between(aim - reach / 15, aim + reach / 15)
+            tried = [t for t in inside if sign * (t.value - crossing.value) > 0.8 * distance]
+            # A point that is nearly there will do, and leaves one undecided point fewer.
+            value = next((t.value for t in tried if sign * (t.value - aim) <= 0), value)
+            # The volume may need longer than the walls to give a verdict.
+            least = max([events, *(2 * trial.events for trial in tried)])
+            if value is not None and low.value < value < high.value:
+                steps.append(Step(value, self._length(least)))
+        return steps
+
+    def _halving(self, bracket: Bracket) -> list[Step]:
+        """A point on the boundary is never decided, so longer runs go to the outer thirds."""
+        low, high, inside = bracket
+        gaps = [(low, inside[0]), (inside[-1], high)] if inside else [(low, high)]
+        wide = [(a, b) for a, b in gaps if b.value - a.value > bracket.width / 3]
+        added = [(self._between(a.value, b.value), max(a.events, b.events)) for a, b in wide]
+        if steps := [Step(value, events) for value, events in added if value is not None]:
+            return steps
+        hopeful = [trial for trial in inside if math.isfinite(trial.events_needed)]
+        third = bracket.width / 3
+        outer = [t for t in hopeful if min(t.value - low.value, high.value - t.value) <= third]
+        chosen = outer or (hopeful if self.is_whole else [])
+        shortest = min((trial.events for trial in chosen), default=0)
+        longer = self._length(_LENGTHENING * shortest)
+        return [Step(trial.value, longer) for trial in chosen if trial.events == shortest]
 
     def _between(self, low: float, high: float) -> float | None:
         """The shortest number near the middle, so that it is easy to read and rows can share it."""
@@ -111,7 +138,26 @@ class Refiner:
         rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 11))
         return next((value for value in rounded if abs(value - middle) <= reach), None)
 
-    def _longer(self, events: int) -> int:
-        """Never one of the sweep's own lengths, so that a repeat starts from the same runs."""
-        ladder: Iterator[int] = (self.lengths[0] * LENGTHENING**rung for rung in itertools.count(1))
-        return next(each for each in ladder if each >= 2 * events and each not in self.lengths)
+    def _length(self, least: float) -> int:
+        """The sweep's shortest, doubled. Never its others, so that a repeat starts as this did."""
+        ladder = (self.lengths[0] << doublings for doublings in itertools.count())
+        return next(each for each in ladder if each >= least and each not in self.lengths[1:])
+
+
+class _Crossing(NamedTuple):
+    value: float
+    noise: float  # how far runs of n events can tell a point from it, times the root of n
+
+
+def _crossing(bracket: Bracket) -> _Crossing | None:
+    """From the slope between the two ends, and each point's growth, weighted by its precision."""
+    low, high, inside = bracket
+    trials = [trial for trial in (low, *inside, high) if trial.growth_se > 0]
+    if not (low.growth * high.growth < 0 and trials):
+        return None
+    slope = (high.growth - low.growth) / bracket.width
+    zeros = [trial.value - trial.growth / slope for trial in trials]
+    value = statistics.fmean(zeros, [trial.growth_se**-2 for trial in trials])
+    nearest = min(trials, key=lambda trial: abs(trial.value - value))
+    noise = nearest.growth_se * math.sqrt(nearest.events) / abs(slope)
+    return _Crossing(value, noise) if low.value < value < high.value else None

@@ -61,7 +61,8 @@ def judge(store: Store, runs: Runs, points: Sequence[Point]) -> list[Trial]:
         read[name] = dims, array.read(runs.ravel()).reshape(*runs.shape, *array.own_shape)
     models = (store.grid.build(int(run) // store.grid.replicates)[0] for run in runs[:, 0])
     found = judging.verdicts(read, xr.DataArray(np.fromiter(models, object), dims="point"))
-    columns = found["stability"].values.tolist(), found["events_needed"].values.tolist()
+    names = "stability", "events_needed", "wall_growth", "wall_growth_se"
+    columns = (found[name].values.tolist() for name in names)
     lengths = (int(number_in(point[EVENTS])) for point in points)
     return [Trial(0, *each) for each in zip(lengths, *columns, strict=True)]
 

@@ -8,17 +8,19 @@ import pytest
 from analysis.maps.refinement import Refiner, Step, Trial, brackets
 
 
-def refined(refiner, values, boundary, noise=30):
-    """A point is decided once it is `noise / sqrt(events)` of the boundary away."""
+def refined(refiner, values, boundary, rng=None):
+    """Walls grow by the distance past the boundary, relative to it, with an error of 4 / sqrt(n).
+
+    With no `rng`, they are read without noise, and the refiner is not told of them.
+    """
 
     def trial(value, events):
-        clear = abs(value - boundary) > noise * abs(boundary or 1) / math.sqrt(events)
-        answer = "unstable" if value > boundary else "stable"
-        return (
-            Trial(value, events, answer, math.nan)
-            if clear
-            else Trial(value, events, "undecided", 1)
-        )
+        error = 4 / math.sqrt(events)
+        growth = (value - boundary) / abs(boundary or 1) + (rng.normal(0, error) if rng else 0)
+        walls = (growth, error) if rng else ()
+        if abs(growth) <= 3.2 * error:
+            return Trial(value, events, "undecided", 1, *walls)
+        return Trial(value, events, "unstable" if growth > 0 else "stable", math.nan, *walls)
 
     row, spent = {value: trial(value, 10**4) for value in values}, 0
     for _ in range(200):
@@ -30,16 +32,22 @@ def refined(refiner, values, boundary, noise=30):
     pytest.fail("it does not end")
 
 
-def test_any_boundary_is_narrowed_with_a_tenth_of_an_even_grids_events():
-    bills = []
+def bills(rng):
+    """Over those of the luckiest even grid: points 1% apart, the boundary halfway between two."""
+    luckiest = math.log(6, 1.01) * (3.2 * 4 / 0.005) ** 2
     for boundary in (2, 1.5, *np.random.default_rng(0).uniform(1, 2, 200)):
-        bracket, spent = refined(Refiner(0.01, (10**4,)), np.linspace(0.5, 3, 6), boundary)
+        bracket, spent = refined(Refiner(0.01, (10**4,)), np.linspace(0.5, 3, 6), boundary, rng)
         assert bracket.low.value < boundary < bracket.high.value <= 1.01001 * bracket.low.value
-        bills.append(spent)
-    # The luckiest grid has points 1% apart and the boundary halfway between two. The cheapest that
-    # needs no luck has them a third of that apart, and leaves two undecided.
-    luckiest = math.log(6, 1.01) * (30 / 0.005) ** 2
-    assert np.mean(bills) < luckiest / 10 and max(bills) < 3 * 1.5**2 * luckiest / 10
+        yield spent / luckiest
+
+
+def test_aiming_by_the_walls_takes_a_tenth_of_even_the_luckiest_grid():
+    assert np.quantile(list(bills(np.random.default_rng(1))), 0.95) < 0.1
+
+
+def test_halving_takes_a_tenth_of_a_grid_that_needs_no_luck():
+    """The cheapest has points a third of 1% apart, and leaves two undecided."""
+    assert max(bills(None)) < 3 * 1.5**2 / 10
 
 
 @pytest.mark.parametrize(
@@ -58,7 +66,7 @@ def test_whole_numbers_zero_and_wide_ranges(refiner, values, boundary, width):
 
 def test_runs_are_lengthened_only_where_that_should_help():
     row = [
-        Trial(1, 100, "undecided", 5e4),
+        Trial(1, 100, "undecided", 5e4, is_added=True),
         Trial(2, 100, "undecided", 2e5),  # more than there is to spend
         Trial(3, 100, "undecided", math.nan),
         Trial(4, 100, "stable", 6000),  # its diffusion is undecided
@@ -68,7 +76,7 @@ def test_runs_are_lengthened_only_where_that_should_help():
         Trial(8, 100, "unstable", math.nan),
     ]
     steps = Refiner(0.01, (100, 400)).lengthening_steps(row, affordable=1e5)
-    assert list(steps) == [Step(1, 1600), Step(4, 1600)]
+    assert list(steps) == [Step(1, 800), Step(4, 800)]
 
 
 def test_a_whole_number_that_alone_is_undecided_is_lengthened():
