@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from obsim.paper import figures as figures
     from obsim.plots import plot as plot
     from obsim.refining import refine as refine
+    from obsim.scoring import score as score
     from obsim.simulation import books as books
     from obsim.simulation import load_model as load_model
     from obsim.simulation import simulate as simulate
@@ -69,6 +70,7 @@ _HOMES = {
     "plot": "obsim.plots",
     "refine": "obsim.refining",
     "replay": "obsim.stores",
+    "score": "obsim.scoring",
     "simulate": "obsim.simulation",
     "solve_exact": "obsim_core.theory.exact",
     "status": "obsim.stores",

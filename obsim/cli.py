@@ -20,6 +20,7 @@ COMMANDS = {
     "plot": "draw any variable of a store, with its errors",
     "boundary": "find the critical limit rate under constant cancellation",
     "calibrate": "estimate a model from tick data",
+    "score": "hold a model against tick data",
     "generate": "write a model's days as LOBSTER files",
     "figures": "regenerate the paper's figures and tables",
 }

@@ -14,7 +14,7 @@ from obsim_core.errors import InputError, SettingError
 from obsim_core.folders import PathLike, local_path, writable_parent
 from obsim_core.models.base import Model
 from obsim_core.runs import Run
-from obsim_core.simulators.days import run_for_seconds, traced_day
+from obsim_core.simulators.days import frame_of, run_for_seconds, traced_day
 from sweeps.config.grammar import parse_override
 from sweeps.config.request import load_request
 
@@ -69,12 +69,9 @@ def generate(
     earlier = _earlier_days(folder, overwrite)
     model, asked, model_tick = _read_overrides(overrides, config_dir, config_name)
     units = _price_units(tick if tick is not None else model_tick or _USUAL_TICK, price)
-    if model.beyond_frame is None and not model.has_fixed_book:
-        raise InputError(f"a model of the family {model.family} does not say what its book holds.")
-    run = run_for_seconds(model, seconds, asked.seed)
+    K, run = frame_of(model), run_for_seconds(model, seconds, asked.seed)
     if asked.burn_in is not None:
         run = run.replace(burn_in=asked.burn_in)
-    K = model.footprint(run).sizes["level"]
     files = DayFiles(folder, seconds, levels or min(K + 1, _MOST_LEVELS), K, *units)
     written: list[Path] = []
     for day in range(days):

@@ -59,7 +59,7 @@ class Instrument:
         self._unnamed: set[str] = set()  # the first file of each day that names no instrument
         self._formats: dict[str, None] = {}
         self._files: dict[str, None] = {}
-        self._levels = UNLIMITED
+        self.levels = UNLIMITED  # that the shallowest day shows
 
     def add(self, tape: Tape) -> None:
         self._refuse_repeat(tape)
@@ -69,7 +69,7 @@ class Instrument:
             self._unnamed.add(tape.files[0])
         self._formats[tape.format] = None
         self._files |= dict.fromkeys(tape.files)
-        self._levels = min(self._levels, tape.levels)
+        self.levels = min(self.levels, tape.levels)
         if tape.match_delays is not None:
             self._trades += len(tape.match_delays)
             self._delays.update(tally(tape.match_delays[~np.isnan(tape.match_delays)].round(4)))
@@ -94,6 +94,16 @@ class Instrument:
             raise SettingError("K", K, remedy)
         return tick, K
 
+    @property
+    def days(self) -> int:
+        return len(self._waiting)
+
+    def cautions(self, tick: int, off_grid: int = 0) -> Iterator[str]:
+        """About the files, whatever is done with them."""
+        yield from (caution for account in self._accounts for caution in account.cautions)
+        yield from self._tick_cautions(tick, off_grid)
+        yield from self._naming_cautions()
+
     def observations(self) -> Iterator[Observation]:
         """The days in order, each read from disk when it is asked for."""
         for _, file in self._waiting:
@@ -116,9 +126,7 @@ class Instrument:
         statistics = build_dataset(days, labels, estimates, data_statistics(days, estimates), run)
         notes = self._notes(model, tick, days)
         notes["warnings"] = [
-            *(caution for account in self._accounts for caution in account.cautions),
-            *self._tick_cautions(tick, sum(day.off_grid for day in days)),
-            *self._naming_cautions(),
+            *self.cautions(tick, sum(day.off_grid for day in days)),
             *find_cautions(statistics, notes),
             *unsettled,
         ]
@@ -204,7 +212,7 @@ class Instrument:
             "days": len(days),
             "window": f"{clock_text(min(windows)[0])}-{clock_text(max(end for _, end in windows))}",
             "tick_size": tick / PRICE_SCALE,
-            "file_levels": None if self._levels == UNLIMITED else self._levels,
+            "file_levels": None if self.levels == UNLIMITED else self.levels,
             "options": dict(sorted(given)),
             "comparison": {
                 "events": self.options.events,

@@ -51,17 +51,21 @@ def calibrate_files(
                 "--instrument, or give a folder as --out to calibrate each."
             )
         calibrated = _calibrate_each(instruments, skips_idle=not options.instrument)
-    for label, reason in reading.skipped.items():
-        path = PurePath(label.lower())
-        is_data = _DATA_SUFFIX.fullmatch(path.suffix) and path.stem not in _COMPANIONS
-        if is_data and reason != ANOTHER_INSTRUMENT:
-            warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
+    warn_of_passed_files(reading)
     for name, statistics in calibrated.items():
         notes = json.loads(statistics.attrs["notes"]) | {"files_passed_over": list(reading.skipped)}
         statistics.attrs["notes"] = json.dumps(notes)
         for caution in notes["warnings"]:
             warnings.warn(f"{name}: {caution}", stacklevel=3)
     return calibrated
+
+
+def warn_of_passed_files(reading: Reading) -> None:
+    for label, reason in reading.skipped.items():
+        path = PurePath(label.lower())
+        is_data = _DATA_SUFFIX.fullmatch(path.suffix) and path.stem not in _COMPANIONS
+        if is_data and reason != ANOTHER_INSTRUMENT:
+            warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
 
 
 def _calibrate_each(instruments: dict[str, Instrument], skips_idle: bool) -> dict[str, xr.Dataset]:

@@ -27,7 +27,6 @@ from analysis.output.style import paper_style, save_figure
 from analysis.output.tables import to_table, write_csv
 from analysis.verdicts.diffusion import YES
 from analysis.verdicts.stability import NOT_RUN, UNSTABLE
-from obsim_core.errors import InputError
 from obsim_core.labels import short_labels
 from obsim_core.statistics.estimates import show_estimate
 
@@ -66,15 +65,7 @@ _CRISES = (
 
 
 def claim_folder(out: Path) -> list[Path]:
-    """The files of an earlier map. Files of the same names from anything else are refused."""
-    page.check_folder(out)
-    found, index = [f for f in out.glob("*") if _OUTPUT.fullmatch(f.name)], out / page.PAGE_FILE
-    if index.exists() and f"<title>{_TITLE}".encode() in index.read_bytes()[:1000]:
-        return found
-    if found or index.exists():
-        name = (found or [index])[0]
-        raise InputError(f"--out {out}: {name} was not made by obsim map. Give another folder.")
-    return []
+    return page.claim_folder(out, "map", _TITLE, _OUTPUT)
 
 
 def write_report(

@@ -1,6 +1,7 @@
 """A self-contained HTML page. Every function escapes the text that it is given."""
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
@@ -45,6 +46,20 @@ def check_folder(folder: Path) -> None:
     page = folder / PAGE_FILE
     if page.exists() and _MARK.encode() not in page.read_bytes()[:500]:
         raise InputError(f"--out {folder}: {page} was not made by obsim. Give another folder.")
+
+
+def claim_folder(out: Path, command: str, title: str, outputs: re.Pattern[str]) -> list[Path]:
+    """The files of an earlier page with such a title. Those of anything else are refused."""
+    check_folder(out)
+    found, index = [f for f in out.glob("*") if outputs.fullmatch(f.name)], out / PAGE_FILE
+    if index.exists() and f"<title>{title}".encode() in index.read_bytes()[:1000]:
+        return found
+    if found or index.exists():
+        name = (found or [index])[0]
+        raise InputError(
+            f"--out {out}: {name} was not made by obsim {command}. Give another folder."
+        )
+    return []
 
 
 def write_page(folder: Path, title: str, blocks: Iterable[Html]) -> Path:

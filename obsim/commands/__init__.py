@@ -14,6 +14,18 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """How tick data is read."""
+    add = parser.add_argument
+    add("--instrument", action="append", metavar="NAME", help="a symbol or id to read")
+    add("--window", metavar="HH:MM-HH:MM", help="the part of each day to measure")
+    add("--timezone", metavar="ZONE", help="of days and window, for Databento and order logs")
+    add("--tick", metavar="PRICE", help="the tick size, such as 0.01 (default: inferred)")
+    add("--lot", metavar="SIZE", help="the size that counts as one share, in a plain order log")
+    add("--each-fill", action="store_true", help="count every fill as a market order")
+    add("--match-window", metavar="SECONDS", help="from a trade to its book change (default: 3)")
+
+
 def print_lines(*blocks: Iterable[str]) -> None:
     for block in blocks:
         for line in block:

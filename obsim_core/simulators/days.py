@@ -19,10 +19,17 @@ _MEMORIES_IN_BURN_IN = 20
 _PIECE_CELLS = 2**18  # events times levels
 
 
-def rough_event_rate(model: Model, seed: int) -> float:
-    """Per second, from a short run."""
+def frame_of(model: Model) -> int:
+    """The levels of its book. A model whose days cannot be traced is refused."""
     if model.explosion:
         raise InputError(f"this model has no day to simulate, because {model.explosion}.")
+    if model.beyond_frame is None and not model.has_fixed_book:
+        raise InputError(f"a model of the family {model.family} does not say what its book holds.")
+    return model.footprint(Run()).sizes["level"]
+
+
+def rough_event_rate(model: Model, seed: int) -> float:
+    """Per second, from a short run."""
     pilot = Run(events=_PILOT_EVENTS, seed=seed, walls=False)
     return float(traced_run(model, pilot, 0, trace=False)["event_rate"])
 
@@ -36,8 +43,7 @@ def traced_run(model: Model, run: Run, replicate: int, trace: bool = True) -> xr
 
 def settled_run(model: Model, events: int, rate: float, seed: int) -> Run:
     """Its burn-in is that of a long run, and at least many times the flow's memory."""
-    run = Run(events=events, seed=seed, walls=False)
-    levels = model.footprint(run).sizes.get("level", 1)
+    run, levels = Run(events=events, seed=seed, walls=False), frame_of(model)
     memories = min(_MEMORIES_IN_BURN_IN * model.mixing_seconds * rate, _MOST_EVENTS)
     return run.replace(burn_in=max(run.burn_in_for(levels), 10_000 * levels, math.ceil(memories)))
 

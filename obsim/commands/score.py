@@ -1,0 +1,43 @@
+"""Hold a model against tick data, with the same estimators for both.
+
+    obsim score amzn.yaml AMZN_2012-06-21.zip --out amzn-score
+    obsim score schn march/ --window 09:30-14:00 --out schn-score
+
+It reads what `obsim calibrate` reads, and writes scores.csv, figures and index.html.
+"""
+
+import argparse
+from pathlib import Path
+
+import obsim
+from obsim.commands import add_reading_arguments, print_lines
+from obsim_core.errors import SettingError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a model file, or the name of a built-in model")
+    add("files", nargs="+", metavar="FILE", help="tick data, or a folder or archive of it")
+    add("--out", required=True, metavar="DIR")
+    add_reading_arguments(parser)
+    add("--events", metavar="N", help="of the model (default: for 16 times the data's time)")
+    add("--seed", metavar="N", help="of the model's runs (default: 0)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from analysis.scoring import report
+    from sweeps.store.summary import aligned
+
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    try:
+        scores = obsim.score(**given)
+    except SettingError as error:
+        if error.key == "model" or error.key not in vars(args):
+            raise
+        raise SettingError(f"--{error.key.replace('_', '-')}", error.value, error.remedy) from None
+    print_lines(scores.attrs["about"])
+    for columns in (report.headline_columns(scores), report.distance_columns(scores)):
+        print_lines([""], aligned(columns))
+    print_lines([""], [report.TUNED] * bool(scores["tuned"].any()), [report.summary(scores)])
+    print(f"Open {Path(args.out, 'index.html')}")
+    return 0
