@@ -154,8 +154,8 @@ def _length_cautions(data: samples.Sample, runs: samples.Sample) -> Iterator[str
     for part, sample in (("day of the data", data), ("run of the model", runs)):
         if (seconds := sample.seconds / sample.parts) < _SHORT_SECONDS:
             yield (
-                f"a {part} lasts {seconds:,.0f} s. Under {_SHORT_SECONDS:,} s, the volatility over "
-                "long lags tends to be too low, and the errors are rough."
+                f"a {part} lasts {seconds:,.0f} s. Under {_SHORT_SECONDS:,} s, the statistics of "
+                "long lags and their errors are rough."
             )
     if runs.seconds < _SHORT_TIMES_THE_DATA * data.seconds:
         yield (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.scoring.flow import OrderFlow
-from analysis.scoring.table import Sums
+from analysis.scoring.table import Sums, increment_variance
 from obsim_core.arrays import Bools, Floats, Ints
 from obsim_core.orders import ASK, BID, CANCEL, LIMIT, MARKET
 
@@ -47,11 +47,11 @@ class Lagged(NamedTuple):
     axis: str
     lags: Ints
     units: str
-    of_means: Callable[..., Floats]
+    of_means: Callable[..., Floats]  # takes the count, and the mean of each further column
     is_relative: bool = False
 
     def value(self, sums: Floats) -> Floats:
-        return self.of_means(*np.moveaxis(sums[..., 1:] / sums[..., :1], -1, 0))
+        return self.of_means(sums[..., 0], *np.moveaxis(sums[..., 1:] / sums[..., :1], -1, 0))
 
     def distance(self, one: Floats, other: Floats) -> Floats:
         """The mean gap over the lags that both have."""
@@ -62,13 +62,14 @@ class Lagged(NamedTuple):
 
 
 def _signature(title: str, unit: str, lags: Ints) -> Lagged:
-    def volatility(mean: Floats, square: Floats) -> Floats:
-        return np.asarray(np.sqrt((square - mean**2).clip(min=0) / lags))
+    def volatility(count: Floats, mean: Floats, square: Floats) -> Floats:
+        variance = increment_variance((square - mean**2).clip(min=0), count, lags)
+        return np.asarray(np.sqrt(variance / lags))
 
     return Lagged(title, f"lag ({unit}s)", lags, f"ticks / √{unit}", volatility, True)
 
 
-def _correlation(mean: Floats, square: Floats, product: Floats) -> Floats:
+def _correlation(_: Floats, mean: Floats, square: Floats, product: Floats) -> Floats:
     variance = square - mean**2
     return np.where(variance > 1e-12 * square, (product - mean**2) / variance, np.nan)
 
@@ -89,7 +90,9 @@ LAWS = {
 LAGGED = {
     "mid_signature": _signature("Signature plot of the mid-price", "second", _SECONDS),
     "trade_price_signature": _signature("Signature plot of trade prices", "trade", _TRADES),
-    "response": Lagged("Response to a trade", "lag (trades)", _TRADES, "ticks", lambda mean: mean),
+    "response": Lagged(
+        "Response to a trade", "lag (trades)", _TRADES, "ticks", lambda _, mean: mean
+    ),
     "sign_autocorrelation": Lagged(
         "Memory of trade signs", "lag (trades)", _TRADES, "autocorrelation", _correlation
     ),

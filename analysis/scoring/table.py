@@ -32,6 +32,7 @@ class Statistic(NamedTuple):
     value: Callable[[Floats], Floats]
     rule: str  # "share", "factor", "absolute" or "errors"
     tolerance: float
+    overlap: int = 0  # samples that one increment spans
 
     def agrees(self, data: Estimate[float], model: float) -> bool:
         if self.rule == "factor":
@@ -56,11 +57,23 @@ def _correlation(sums: Floats) -> Floats:
     return (sums[..., 3] / sums[..., 0] - _mean(sums) ** 2) / _variance(sums)
 
 
+def increment_variance(variance: Floats, count: Floats, lag: ArrayLike) -> Floats:
+    """From that of overlapping increments about their own mean, which takes a part of it.
+
+    The correction is exact for a long random walk. There is none for fewer increments than lags.
+    """
+    part = np.asarray(lag) / count
+    return np.where(part <= 1, variance / (1 - part + part**2 / 3), np.nan)
+
+
 def _volatility(seconds: int, rule: str, tolerance: float) -> Statistic:
+    lag = seconds * _SAMPLES_PER_SECOND
+
+    def value(sums: Floats) -> Floats:
+        return np.sqrt(increment_variance(_variance(sums), sums[..., 0], lag) / seconds)
+
     label = f"Volatility over {seconds} s (ticks per root second)"
-    return Statistic(
-        label, f"{seconds} s", lambda sums: np.sqrt(_variance(sums) / seconds), rule, tolerance
-    )
+    return Statistic(label, f"{seconds} s", value, rule, tolerance, lag)
 
 
 STATISTICS = {
@@ -129,7 +142,10 @@ def estimate_table(parts: Iterable[Sums]) -> Table:
         total, count = blocks.sum(0), len(blocks)
         with np.errstate(invalid="ignore", divide="ignore"):
             value, left_out = statistic.value(total), statistic.value(total - blocks)
-            error = float(np.sqrt((count - 1) * left_out.var())) if count > 1 else math.nan
+            # Increments that straddle two blocks hide this share of the variance between them.
+            hidden = min(statistic.overlap * count / total[0] / 4, 0.5)
+            variance = (count - 1) * left_out.var() / (1 - hidden)
+            error = float(np.sqrt(variance)) if count > 1 else math.nan
         table[name] = Estimate(float(value), error, count - 1)
     return table
 

@@ -27,7 +27,7 @@ def scored(model, files, **options):
 
 
 def test_a_model_agrees_with_its_own_shallow_day_and_another_does_not(day):
-    own = scored(MODEL, day)
+    own = scored(MODEL, day, events=200_000)  # the default of 16 times the data's time
     assert not own["verdict"].isin(["differs", "not measured"]).any() and not own["tuned"].any()
     other = scored(MODEL.replace(limit_exponent=0.7, limit_scale=2), day)
     assert (

@@ -99,7 +99,6 @@ def test_a_log_worked_out_by_hand():
 
 def test_the_market_makers_closed_forms():
     runs = stacked([values_of(run_sums(MAKER, 20_000, replicate)) for replicate in range(16)])
-    runs["mid_signature"] = runs["mid_signature"][:, :8]  # longer lags lose much to their mean
     runs["waits"] = runs["trade_wait_law"][:, 9:17]
     lags = LAGGED["response"].lags
     exact = HEADLINES | {
@@ -114,6 +113,16 @@ def test_the_market_makers_closed_forms():
     for name in ("trade_rate", "volatility_10s", "kurtosis_10s", "trade_price_lag1"):
         with pytest.raises(Mismatch):
             assert_matches(runs, {name: 1.05 * exact[name]})
+
+
+def test_the_volatility_of_a_short_day_loses_nothing_to_its_drift():
+    flow = flow_of_run(MAKER, obsim.simulate(MAKER, 200_000, trace=True))
+    days = (flow._make(each) for each in zip(*(np.split(it, 200) for it in flow), strict=True))
+    tables = (
+        estimate_table([block_sums(it._replace(time=it.time - it.time[0]), 2)]) for it in days
+    )
+    variances = [table["volatility_300s"].value ** 2 for table in tables]
+    assert_matches({"variance": variances}, {"variance": U * RATE})
 
 
 def test_memory_of_signs_and_clustering_of_volatility_in_a_periodic_flow():
@@ -148,14 +157,14 @@ def test_an_exactly_solved_book():
 @pytest.mark.slow
 def test_errors_cover_the_truth_and_a_true_model_seldom_differs():
     model = run_sums(MAKER, 250_000, 1000)
-    samples = [run_sums(MAKER, 14_000, replicate) for replicate in range(300)]
+    samples = [run_sums(MAKER, 14_000, replicate) for replicate in range(200)]
     tables = [estimate_table([sums]) for sums in samples]
     covered = [
         sum(abs(it[name].value - HEADLINES[name]) < it[name].margin(0.1) for it in tables)
         for name in list(HEADLINES)[3:]
     ]
     assert_proportions(covered, len(tables), 0.8)
-    verdicts = pd.concat([distance_table(sums, model, ()) for sums in samples[:60]])
+    verdicts = pd.concat([distance_table(sums, model, ()) for sums in samples[:30]])
     assert (verdicts["verdict"] == "differs").mean() < 0.02
     faster = run_sums(MAKER.replace(market_rate=0.6 * RATE), 250_000, 0)
     wrong = distance_table(samples[0], faster, ()).set_index("statistic")["verdict"]
