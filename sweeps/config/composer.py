@@ -79,7 +79,9 @@ class _Source(FileConfigSource):
         defaults, hydra = content.get("defaults"), content.get("hydra")
         for entry in list(defaults) if isinstance(defaults, list) else ():
             for line, option in entry.items() if isinstance(entry, dict) else ():
-                group = str(line).rpartition(" ")[2].lstrip("/")
+                if not isinstance(line, str):
+                    raise InputError(f"defaults: {line} is not the name of a config group.")
+                group = line.rpartition(" ")[2].lstrip("/")
                 is_own_sweeper = group == "hydra/sweeper" and self.is_config(f"{group}/{option}")
                 if group.startswith("hydra/") and not is_own_sweeper:
                     cast(list[Given], defaults).remove(entry)

@@ -110,8 +110,8 @@ def _keys(kind: type[Parameters], section: str) -> list[tuple[str, str, object]]
 
 
 def _frozen(key: str, value: Given) -> Value:
-    if isinstance(value, dict):
-        raise SettingError(key, value, "a list cannot hold a mapping.")
     if isinstance(value, list | tuple):
         return tuple(_frozen(key, item) for item in value)
+    if not isinstance(value, int | float | str | None):
+        raise SettingError(key, value, "give a number, a name or a list of them.")
     return value

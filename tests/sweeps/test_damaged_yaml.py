@@ -43,12 +43,13 @@ hydra:
 """
 # fmt: off
 PIECES = [
-    "", "null", "true", "-1", "1e999", ".nan", "9" * 5000, "[]", "{}", "[[1]]", "[{a: 1}]", "{1: 2}",
-    "{null: 1}", "{[1]: 2}", "???", "${", "${}", "${model}", "${.}", "${a.b}", "${oc.env:}", "'\\0'",
-    "${oc.decode:'{a:1}'}", "&a [*a]", "&a {b: *a}", "*a", "<<", "=", "!!set {a}", "!!binary YQ==",
-    "!!timestamp 2020-01-01", "!!int x", "!!bool x", "!!float ''", "!!omap [a: 1]", "!mine 1", "é",
-    "\0", '"\\ud800"', "\t", "---", "- x", "a.b", "a/../b", "[" * 2000, "hydra", "defaults", "model",
-    "experiment", "_self_", "searchpath", "glob(*)", "range(1e400)", "linspace(1,2,0)", "x" * 300,
+    "", "null", "true", "-1", "1e999", ".nan", "9" * 5000, "[]", "{}", "[[1]]", "[{a: 1}]",
+    "{1: 2}", "{null: 1}", "{[1]: 2}", "???", "${", "${}", "${model}", "${.}", "${a.b}",
+    "${oc.env:}", "'\\0'", "${oc.decode:'{a:1}'}", "&a [*a]", "&a {b: *a}", "*a", "<<", "=",
+    "!!set {a}", "!!binary YQ==", "!!timestamp 2020-01-01", "!!int x", "!!bool x", "!!float ''",
+    "!!omap [a: 1]", "!mine 1", "é", "\0", '"\\ud800"', "\t", "---", "- x", "a.b", "a/../b",
+    "[" * 2000, "hydra", "defaults", "model", "experiment", "_self_", "searchpath", "glob(*)",
+    "range(1e400)", "linspace(1,2,0)", "x" * 300,
 ]
 # fmt: on
 
@@ -97,9 +98,11 @@ def test_a_result_or_an_input_error(kind, seeds):
         ("hydra:", True),
         ("hydra:\n  sweeper:", True),
         ("store: !!bool x", False),
+        ("defaults: [1: schn]", False),
+        ("a: !!binary YQ==\nmodel: {q: '${a}'}", False),
         ("hydra: {sweeper: {params: {" + "x" * 300 + ": 1}}}", False),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_what_longer_searches_found(text, is_sound):
     assert bool(read(text.encode(), "experiment=a.yaml")) == is_sound
