@@ -94,8 +94,9 @@ def test_an_empty_folder_can_become_a_store():
 
 
 def test_half_a_creation_can_become_a_store(monkeypatch):
-    def interrupt(_):
-        raise KeyboardInterrupt
+    def interrupt(paths):
+        if Path("a.zarr") in list(paths):
+            raise KeyboardInterrupt
 
     Path("a.zarr").mkdir()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
