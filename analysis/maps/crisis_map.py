@@ -24,7 +24,7 @@ def draw_crises(page: list[MapPanel], verdicts: xr.Dataset) -> Figure:
     is_surface = bool(page[0].y.dim)
     is_blank = any(np.isnan(_values(panel, name)).any() for panel in page for name in _LABELS)
     notes = [
-        "Grey: zero or less." if is_surface else "",
+        "Grey: zero or less." if is_surface else "These means come without errors.",
         "Blank: unstable, or not measured." if is_blank else "",
         page[0].setting,
     ]

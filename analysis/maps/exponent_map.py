@@ -46,6 +46,7 @@ def draw_exponents(page: list[MapPanel], verdicts: xr.Dataset, runs: xr.Dataset)
         else "",
         f"Bands and bars reach {BAR_ERRORS} errors each way.",
         f"{_OFF}: that memory is off." if _OFF in (*page[0].x.labels, *page[0].y.labels) else "",
+        "Points left out are unstable, or have too few trades." if np.isnan(errors).any() else "",
         page[0].setting,
     ]
     titles = [title for panel in page for title in (panel.title, "")]
@@ -59,6 +60,7 @@ def draw_exponents(page: list[MapPanel], verdicts: xr.Dataset, runs: xr.Dataset)
             ruler.set_label_text(ruler.get_label_text() + _SYMBOLS.get(axis.name or "", ""))
         if is_surface:
             colours: Style = {"norm": CenteredNorm(1, 1.5 * reach), "cmap": "RdBu_r"}
+            axes.set_facecolor("white" if panel.is_scatter else "#BBBBBB")  # white would mean 1
             points = draw_points(axes, panel, _exponents(panel), **colours)
             legend |= {} if panel.is_scatter else _annotate(axes, panel)
         else:

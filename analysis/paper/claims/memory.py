@@ -79,9 +79,10 @@ def memory_figure(subject: Subject, runs: Mapping[str, Comparison]) -> Exhibit:
     panels = [_draw(canvas, name, effects.get(name), each) for name, each in runs.items()]
     if not any(panel.curves for panel in panels):
         raise LeftOut("The price never moves, or the runs are too short: raise run.events.")
+    first = next(iter(runs.values()))
     return canvas.exhibit(
         f"What each memory does to {subject.name}, beside the same model without it, each from "
-        f"{describe_runs(next(iter(runs.values())).model)}. Dispersion is the variance of a count over its mean: "
+        f"{describe_runs(first.model)}. Dispersion is the variance of a count over its mean: "
         "1 for Poisson flow. The volatility of a window is the sum of its absolute mid-price "
         "moves, and its persistence the covariance with the next window's, over the squared "
         "mean. A normal law has a kurtosis of 3. The paper has no such figure."
