@@ -1,0 +1,1 @@
+"""Fits a reactive book to tick data. `calibrating.py` has the steps in order."""

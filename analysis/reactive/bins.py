@@ -1,0 +1,84 @@
+"""The frame and the bins of a reactive book, chosen from the states that the data visits."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.scoring.flow import OrderFlow
+from obsim_core.arrays import Floats
+from obsim_core.kernel.memory.reactive_layout import padded_edges
+from obsim_core.models.reactive import MAX_LEVELS
+from obsim_core.orders import MARKET
+from obsim_core.statistics.counting import tally
+
+DECAYS = 10.0 ** np.arange(4, -3, -1)  # per second; a slower one could not be told from a trend
+
+# Bins are narrow in the tails, where rates change fastest.
+_QUANTILES = np.array([0.002, 0.01, 0.03, 0.08, 0.17, 0.3, 0.5, 0.7, 0.83, 0.92, 0.97, 0.99, 0.998])
+_OFFSET_EDGES = np.array([2, 3, 4, 6, 9, 13, 20, 32, 50, 80, 128, 200, 320, 500.0])
+_IMBALANCE_EDGES = np.array([-0.9, -0.7, -0.4, -0.1, 0.1, 0.4, 0.7, 0.9])
+_LEAST_LEVELS, _LEVELS_PER_SPREAD = 10, 5
+
+
+class Bins(NamedTuple):
+    K: int
+    spread: Floats
+    away: Floats
+    imbalance: Floats
+    queue: Floats
+    offset: Floats
+
+    @property
+    def factor_edges(self) -> list[Floats]:
+        return [self.spread, self.away, self.imbalance]
+
+    @property
+    def edges(self) -> Floats:
+        """As the kernel's `bin_of` reads them."""
+        return padded_edges([*self.factor_edges, self.queue])
+
+
+def ticks_away(flow: OrderFlow) -> Floats:
+    """By order and side: how far the best quote lies outwards from the last trade's price."""
+    is_trade = flow.kind == MARKET
+    traded = flow.mid + (0.5 - flow.side) * flow.spread
+    # Before the first trade, the price is taken to be the first order's quote.
+    last = np.maximum.accumulate(np.r_[0, (np.arange(len(is_trade)) * is_trade)[:-1]])
+    ask = np.rint(flow.mid + flow.spread / 2 - traded[last])
+    return np.column_stack([ask, flow.spread - ask])
+
+
+def choose_bins(flows: Iterable[OrderFlow], K: int | None) -> Bins:
+    spreads, aways, queues = Counter[float](), Counter[float](), Counter[float]()
+    for flow in flows:
+        spreads.update(tally(flow.spread.astype(float)))
+        aways.update(tally(ticks_away(flow).ravel()))
+        queues.update(tally(flow.best_queues.ravel().astype(float)))
+    median, widest = _quantiles(spreads, np.array([0.5, 0.999]))
+    K = K or min(max(_LEAST_LEVELS, math.ceil(max(_LEVELS_PER_SPREAD * median, 1.25 * widest))), MAX_LEVELS)
+    return Bins(
+        K,
+        _edges(spreads),
+        _edges(aways),
+        _IMBALANCE_EDGES,
+        np.unique(np.r_[1, _edges(queues)]),
+        _OFFSET_EDGES[: max(1, np.searchsorted(_OFFSET_EDGES, K * 0.7))],
+    )
+
+
+def _quantiles(counts: Counter[float], chances: Floats) -> Floats:
+    values, weights = np.array(sorted(counts.items())).T
+    found: Floats = values[np.searchsorted(weights.cumsum(), chances * weights.sum())]
+    return found
+
+
+def _edges(counts: Counter[float]) -> Floats:
+    """Of whole numbers. A very common value gets a bin of its own."""
+    quantiles = _quantiles(counts, _QUANTILES)
+    values, repeats = np.unique(quantiles, return_counts=True)
+    edges = np.unique(np.r_[values + 1, values[repeats > 1]])
+    edges = edges[(edges > min(counts)) & (edges <= max(counts))]
+    return edges if len(edges) else values + 1
