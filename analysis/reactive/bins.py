@@ -59,12 +59,13 @@ def choose_bins(flows: Iterable[OrderFlow], K: int | None) -> Bins:
         queues.update(tally(flow.best_queues.ravel().astype(float)))
     median, widest = _quantiles(spreads, np.array([0.5, 0.999]))
     K = K or min(max(_LEAST_LEVELS, math.ceil(max(_LEVELS_PER_SPREAD * median, 1.25 * widest))), MAX_LEVELS)
+    queue_edges = _edges(queues)  # one more follows, since queues behind the best can be longer
     return Bins(
         K,
         _edges(spreads),
         _edges(aways),
         _IMBALANCE_EDGES,
-        np.unique(np.r_[1, _edges(queues)]),
+        np.unique(np.r_[1, queue_edges, 2 * queue_edges[-1]]),
         _OFFSET_EDGES[: max(1, np.searchsorted(_OFFSET_EDGES, K * 0.7))],
     )
 

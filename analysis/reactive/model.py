@@ -25,7 +25,7 @@ def fitted_model(fit: Fit, bins: Bins, sizes: SizeTally, typical_wait: float) ->
         "decays": DECAYS,
         **{f"{name}_edges": getattr(bins, name) for name in ("queue", "offset", *FACTOR_NAMES)},
         "excitation": _text(excitation.reshape(-1, len(DECAYS))),
-        "sizes": _text(sizes.laws(), digits=6),
+        "sizes": sizes.laws(),
         "far_queues": sizes.far_queues(),
     }
     levels = fit.bases.copy()
@@ -47,5 +47,5 @@ def with_scales_folded_in(model: ReactiveBook) -> ReactiveBook:
     return model.replace(**tables, **dict.fromkeys(SCALES, 1.0))
 
 
-def _text(rows: Iterable[ArrayLike], digits: int = 4) -> str:
-    return "\n".join(" ".join(f"{number:.{digits}g}" for number in np.ravel(row)) for row in rows)
+def _text(rows: Iterable[ArrayLike]) -> str:
+    return "\n".join(" ".join(f"{number:.4g}" for number in np.ravel(row)) for row in rows)

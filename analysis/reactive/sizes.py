@@ -1,5 +1,7 @@
 """The laws of order sizes, and of the queues far from the quotes."""
 
+from collections import Counter
+
 import numpy as np
 
 from analysis.reactive.bins import Bins
@@ -8,9 +10,11 @@ from obsim_core.arrays import Floats, Ints
 from obsim_core.kernel.compile import jit
 from obsim_core.models.reactive import BEHIND, FLOW_NAMES, INSIDE, MAX_SIZES
 from obsim_core.orders import LIMIT
+from obsim_core.statistics.counting import tally
 
-# Sizes are gathered in groups, two to an octave, and each group stands for its mean.
-_PART_GROUPS, _GROUPS = 40, MAX_SIZES
+# The commonest sizes are kept as they are, so that round lots stay round. The others are gathered
+# in groups, two to an octave, each of which stands for its mean.
+_EXACT_SIZES, _GROUPS = 16, 128
 _LEAST_ORDERS = 20  # a law with fewer borrows from the neighbouring bins of queues
 _FAR_SHARE, _FAR_QUEUES = 0.1, 200
 
@@ -18,33 +22,30 @@ _FAR_SHARE, _FAR_QUEUES = 0.1, 200
 class SizeTally:
     def __init__(self, bins: Bins) -> None:
         self._bins = bins
-        self._orders = np.zeros((2, len(FLOW_NAMES), len(bins.queue) + 1, _GROUPS))  # counts, sums
+        self._sizes = [[Counter[int]() for _ in range(len(bins.queue) + 1)] for _ in FLOW_NAMES]
         self._queues = np.zeros((bins.K, _GROUPS, 2))  # seconds and share-seconds, by offset
 
     def add(self, frames: Frames) -> None:
         kept = frames.is_modelled
         queue, size, adds = frames.queues[kept], frames.orders.size[kept], frames.orders.kind[kept] == LIMIT
-        taken = np.where(size > queue, 1.0 + size - queue, size / np.maximum(queue, 1))
-        marks = np.where(adds, size, taken)
-        groups = (_PART_GROUPS + np.sign(marks - 1) * np.ceil(2 * abs(np.log2(marks)))).clip(0, _GROUPS - 1)
-        where = frames.flows[kept], np.searchsorted(self._bins.queue, queue, "right"), groups.astype(int)
-        np.add.at(self._orders[0], where, 1)
-        np.add.at(self._orders[1], where, marks)
+        marks = np.where(adds | (size < queue), size, queue - size)
+        flows, bins = frames.flows[kept], np.searchsorted(self._bins.queue, queue, "right")
+        for flow, laws in enumerate(self._sizes):
+            own_marks, own_bins = marks[flows == flow], bins[flows == flow]
+            for index, law in enumerate(laws):
+                law.update(tally(own_marks[own_bins == index]))
         _add_queues(frames.shares, frames.best, frames.waits, self._queues)
 
-    def laws(self) -> list[Floats]:
+    def laws(self) -> list[Ints]:
         """For each flow and bin of queues, each size followed by its weight."""
-        laws, bins = [], np.arange(self._orders.shape[2])
-        for flow in range(len(FLOW_NAMES)):
-            for own in bins:
-                for reach in bins:
-                    counts, sums = self._orders[:, flow, abs(bins - own) <= reach].sum(1)
-                    if counts.sum() >= _LEAST_ORDERS:
+        laws = []
+        for by_bin in self._sizes:
+            for own in range(len(by_bin)):
+                for reach in range(len(by_bin)):
+                    sizes = sum(by_bin[max(own - reach, 0) : own + reach + 1], Counter[int]())
+                    if sizes.total() >= _LEAST_ORDERS:
                         break
-                sizes = sums[counts > 0] / counts[counts > 0]
-                if INSIDE <= flow <= BEHIND:
-                    sizes = sizes.round()
-                laws.append(np.c_[sizes, counts[counts > 0]].ravel() if len(sizes) else np.ones(2))
+                laws.append(_shortened(sizes or Counter([1])))
         return laws
 
     def far_queues(self) -> Ints:
@@ -61,8 +62,18 @@ class SizeTally:
         return np.r_[np.zeros(empty), (np.diff(held) / np.diff(cuts)).round().clip(1)].astype(np.int64)
 
 
+def _shortened(sizes: Counter[int]) -> Ints:
+    law = Counter(dict(sorted(sizes.items(), key=lambda pair: (-pair[1], pair[0]))[:_EXACT_SIZES]))
+    others = np.array(sorted((sizes - law).items())).reshape(-1, 2)
+    groups = np.sign(others[:, 0]) * np.ceil(2 * np.log2(1 + abs(others[:, 0])).clip(max=27))
+    for group in np.unique(groups):
+        values, counts = others[groups == group].T
+        law[round(np.average(values, weights=counts))] += counts.sum()
+    return np.ravel(sorted(law.items()))
+
+
 @jit
-def _add_queues(frames: Ints, best: Ints, waits: Floats, tally: Floats) -> None:
+def _add_queues(frames: Ints, best: Ints, waits: Floats, sums: Floats) -> None:
     for order in range(len(waits)):
         for side in range(2):
             for level in range(best[order], frames.shape[2]):
@@ -70,5 +81,5 @@ def _add_queues(frames: Ints, best: Ints, waits: Floats, tally: Floats) -> None:
                 if shares == OUT_OF_VIEW:
                     break
                 group = min(1 + int(2 * np.log2(shares)), _GROUPS - 1) if shares else 0
-                tally[level - best[order], group, 0] += waits[order]
-                tally[level - best[order], group, 1] += waits[order] * shares
+                sums[level - best[order], group, 0] += waits[order]
+                sums[level - best[order], group, 1] += waits[order] * shares

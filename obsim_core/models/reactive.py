@@ -94,9 +94,12 @@ class ReactiveBook(Model):
         for key, shape in shapes.items():
             if not _is_grid(getattr(self, key), *shape):
                 raise self._wrong(key, "have {} rows of {} numbers from 0 to 1e12".format(*shape))
-        if not _are_laws(self.sizes, len(FLOW_NAMES) * queues):
-            laws = f"{len(FLOW_NAMES) * queues} rows of up to {MAX_SIZES} pairs of positive numbers"
-            raise self._wrong("sizes", f"have {laws}: a size, and its weight")
+        if not _are_laws(self.sizes, queues):
+            raise self._wrong(
+                "sizes",
+                f"have {len(FLOW_NAMES) * queues} rows of up to {MAX_SIZES} pairs: a whole size "
+                "(positive, for a limit order) and its positive weight",
+            )
         far = self._check_row("far_queues", MAX_FAR_QUEUES, 0)
         if not any(far) or any(queue % 1 for queue in far):
             raise self._wrong("far_queues", "have whole numbers of shares, not all zero")
@@ -179,9 +182,12 @@ def _is_grid(text: str, rows: int, columns: int) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def _are_laws(text: str, rows: int) -> bool:
+def _are_laws(text: str, queue_bins: int) -> bool:
     found = rows_of(text)
-    return len(found) == rows and all(
-        len(row) % 2 == 0 and len(row) <= 2 * MAX_SIZES and min(row) > 0 and max(row) <= 1e12
-        for row in found
+    return len(found) == len(FLOW_NAMES) * queue_bins and all(
+        len(row) in range(2, 2 * MAX_SIZES + 1, 2)
+        and all(abs(size) <= values.MAX_SHARES and size % 1 == 0 for size in row[::2])
+        and all(0 < weight <= 1e12 for weight in row[1::2])
+        and (min(row) > 0 or not INSIDE <= index // queue_bins <= BEHIND)
+        for index, row in enumerate(found)
     )

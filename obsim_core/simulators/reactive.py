@@ -29,7 +29,7 @@ def load() -> None:
 
 
 def plainest_book() -> ReactiveBook:
-    """Orders of one share at rates of 1, with no memory and no regard for the state."""
+    """Rates of 1 and limit orders of one share, with no memory and no regard for the state."""
     flows = len(FLOW_NAMES)
     tables = {
         "market_rates": np.ones(1),
@@ -39,7 +39,7 @@ def plainest_book() -> ReactiveBook:
         "cancel_best_rates": np.ones(1),
         "cancel_behind_rates": np.ones((2, 1)),
         "excitation": np.zeros((flows * 2 * len(SOURCE_NAMES), 1)),
-        "sizes": np.tile([1e-12, 1], (2 * flows, 1)),
+        "sizes": np.ones((2 * flows, 2)),
         **{f"{name}_factors": np.ones((flows, 2)) for name in FACTOR_NAMES},
     }
     ones = ["typical_wait", "decays", "far_queues", "queue_edges"]

@@ -101,9 +101,13 @@ def _draw_size(book: Book, flow: int, adds: bool, queue: int, word: Word) -> int
     law = flow * BINS + bin_of(book.edges, QUEUE, queue)
     first, count = law * MAX_SIZES, book.size_counts[uint64(law)]
     size = book.sizes[uint64(first + draw_outcome(book.kept, book.partners, first, count, word))]
-    if not adds:
-        size = size * queue if size <= 1 else queue + size - 1
-    return max(1, int(size + 0.5))
+    if adds:
+        return size
+    if size <= 0:
+        return queue - size
+    # Past the last edge, what is taken grows with the queue, so that none can grow for ever.
+    size = max(size, int(size * (queue / book.last_queue_edge)))
+    return max(1, min(size, queue - 1))
 
 
 @step

@@ -49,11 +49,12 @@ class Book(Queues):
     first_classes: Annotated[Row[int], 2 * reactive.MAX_LEVELS + 1]  # by K + level - best
     # An alias table of sizes for each flow and bin of queues.
     size_counts: Annotated[Row[int], _LAWS]
-    sizes: Annotated[Row[float], _LAWS * reactive.MAX_SIZES]
+    sizes: Annotated[Row[int], _LAWS * reactive.MAX_SIZES]
     kept: Annotated[Row[float], _LAWS * reactive.MAX_SIZES]
     partners: Annotated[Row[int], _LAWS * reactive.MAX_SIZES]
     far_queues: Annotated[Row[int], reactive.MAX_FAR_QUEUES]
     far_count: int
+    last_queue_edge: float
     entries: int  # the counter of `entries.py`
     first_entry: int  # its value when the burn-in ended
     ask_away: int  # ticks from the last trade's price up to the best ask
@@ -124,6 +125,7 @@ def new_book(model: ReactiveBook) -> Records:
         np.array(model.rows(f"{name}_edges")[0]) for name in (*FACTOR_NAMES, "queue", "offset")
     )
     book["edges"], queue_bins = padded_edges(edges), len(edges[QUEUE]) + 1
+    book["last_queue_edge"] = edges[QUEUE][-1]
     book["first_classes"][: 2 * K + 1] = first_classes(offsets, K)
     rates = book["rates"].reshape(-1, BINS, WIDTH)
     for flow, where in rate_slices(len(offsets) + 1, queue_bins).items():
