@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.calibration.observation import Observation
-from analysis.reactive.bins import ticks_away
+from analysis.reactive.bins import price_trend, ticks_away
 from analysis.scoring.flow import OrderFlow, flow_of_data
 from analysis.ticks.tape import ABSENT, BookChanges
 from obsim_core.arrays import Bools, Floats, Ints
@@ -22,6 +22,7 @@ class Frames(NamedTuple):
     orders: OrderFlow
     waits: Floats
     away: Floats
+    trend: Floats
     shares: Ints  # (order, side, level), or OUT_OF_VIEW where the file would not show an order
 
     @property
@@ -51,14 +52,14 @@ class Frames(NamedTuple):
 
 def walk_frames(seen: Observation, tick: int, K: int) -> Iterator[Frames]:
     flow, length = flow_of_data(seen, tick), min(_CELLS // K, _MOST_ORDERS)
-    waits, away = flow.waits, ticks_away(flow)
+    waits, away, trend = flow.waits, ticks_away(flow), price_trend(flow)
     queues, applied = np.zeros((2, len(seen.book.prices)), np.int64), 0
     for first in range(0, len(waits), length):
         part = slice(first, first + length)
         changes = seen.events.changes_before[part]
         shares = np.zeros((len(changes), 2, K), np.int64)
         applied = _fill_frames(seen.book, changes, tick, queues, applied, shares)
-        yield Frames(OrderFlow._make(row[part] for row in flow), waits[part], away[part], shares)
+        yield Frames(OrderFlow._make(row[part] for row in flow), waits[part], away[part], trend[part], shares)
 
 
 @jit

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.reactive.bins import DECAYS, Bins
+from analysis.reactive.bins import DECAYS, TREND_FADE, Bins
 from analysis.reactive.fitting import Fit
 from analysis.reactive.sizes import SizeTally
 from obsim_core.kernel.memory.reactive_layout import rate_slices
@@ -22,6 +22,7 @@ def fitted_model(fit: Fit, bins: Bins, sizes: SizeTally, typical_wait: float) ->
     keys: dict[str, object] = {
         "K": bins.K,
         "typical_wait": float(f"{typical_wait:.3g}"),
+        "trend_fade": TREND_FADE,
         "decays": DECAYS,
         **{f"{name}_edges": getattr(bins, name) for name in ("queue", "offset", *FACTOR_NAMES)},
         "excitation": _text(excitation.reshape(-1, len(DECAYS))),

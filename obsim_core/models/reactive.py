@@ -2,7 +2,7 @@
 
 It keeps the paper's frame. Each side has six flows, and each queue's rate in a flow is
 
-    rate[place, queue size] * by spread * by last trade * by imbalance * (1 + excitation(t))
+    rate[place, queue size] * by spread * by last trade * by imbalance * by trend * (1 + excitation(t))
 
 `docs/reactive.md` defines every table. A value falls in the bin of the last edge that it reaches,
 or in bin 0 if it reaches none.
@@ -28,7 +28,7 @@ FLOW_NAMES = ("market", "inside", "join", "behind", "cancel_best", "cancel_behin
 MARKET_FLOW, INSIDE, JOIN, BEHIND, CANCEL_BEST, CANCEL_BEHIND = range(6)
 # The orders that excite. A market order or cancellation "clears" if it empties the best queue.
 SOURCE_NAMES = ("market", "inside", "join", "cancel_best", "market_clears", "cancel_clears")
-FACTOR_NAMES = ("spread", "away", "imbalance")
+FACTOR_NAMES = ("spread", "away", "imbalance", "trend")
 SCALES = ("memory_scale", "market_scale", "limit_scale", "inside_scale", "cancel_scale")
 MAX_EDGES, MAX_SIZES, MAX_FAR_QUEUES, MAX_LEVELS = 16, 128, 1024, 2000
 
@@ -55,12 +55,14 @@ class ReactiveBook(Model):
     cancel_scale: float = setting(_scale, 1.0)
     trader: sections.Trader | None = section(sections.Trader)
     typical_wait: float = setting(values.number(1e-12, 1e12))
+    trend_fade: float = setting(values.number(0, 1), 0.9)
     decays: str = setting(table)
     queue_edges: str = setting(table)
     offset_edges: str = setting(table)
     spread_edges: str = setting(table)
     away_edges: str = setting(table)
     imbalance_edges: str = setting(table)
+    trend_edges: str = setting(table)
     market_rates: str = setting(table)
     inside_rates: str = setting(table)
     join_rates: str = setting(table)
@@ -70,6 +72,7 @@ class ReactiveBook(Model):
     spread_factors: str = setting(table)
     away_factors: str = setting(table)
     imbalance_factors: str = setting(table)
+    trend_factors: str = setting(table)
     excitation: str = setting(table)
     sizes: str = setting(table)
     far_queues: str = setting(table)

@@ -16,6 +16,7 @@ from obsim_core.kernel.memory.reactive_layout import (
     QUEUE,
     SIDE_SOURCES,
     SPREAD,
+    TREND,
     Book,
     bin_of,
     imbalance,
@@ -53,6 +54,7 @@ def _weigh_flows(book: Book) -> None:
             * _factor(book, AWAY, away)
             * _factor(book, IMBALANCE, -lean if side else lean)
         )
+        state = state * _factor(book, TREND, -book.trend if side else book.trend)
         totals = load(book.totals, side * WIDTH)
         # Rounding can leave a total that should be zero just under it.
         store(book.weights, side * WIDTH, select(splat(0.0) < totals, totals, splat(0.0)) * state)
@@ -144,6 +146,7 @@ def _send(book: Book, memory: Memory, lane: int, word: Word, size: int) -> Event
     if widening:
         move = move_frame(book, side, widening)
         book.ask_away += widening if side == ASK else 0
+        book.trend = book.trend * book.trend_fade + move / 2
         if widening < 0:
             _draw_entries(book, 1 - side, -widening)
         _classify_side(book, side)

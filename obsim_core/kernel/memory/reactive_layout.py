@@ -34,7 +34,7 @@ from obsim_core.models.reactive import (
 BINS = MAX_EDGES + 1
 BEST_PLACE = BINS
 CLASSES = (2 * BINS + 1) * BINS
-SPREAD, AWAY, IMBALANCE, QUEUE = range(4)  # rows of edges; the first three have factors
+SPREAD, AWAY, IMBALANCE, TREND, QUEUE = range(5)  # rows of edges; all but the last have factors
 FACTORS, SIDE_SOURCES = len(FACTOR_NAMES), len(SOURCE_NAMES)
 _LAWS = len(FLOW_NAMES) * BINS
 
@@ -44,7 +44,7 @@ class Book(Queues):
     totals: Annotated[Row[float], 2 * WIDTH]  # of `rates`, over a side's queues
     rates: Annotated[Row[float], CLASSES * WIDTH]  # by class, then flow
     factors: Annotated[Row[float], FACTORS * BINS * WIDTH]  # by factor, bin and flow
-    edges: Annotated[Row[float], 4 * MAX_EDGES]
+    edges: Annotated[Row[float], (FACTORS + 1) * MAX_EDGES]
     classes: Annotated[Row[int], CELLS]
     first_classes: Annotated[Row[int], 2 * reactive.MAX_LEVELS + 1]  # by K + level - best
     # An alias table of sizes for each flow and bin of queues.
@@ -57,6 +57,8 @@ class Book(Queues):
     last_queue_edge: float
     entries: int  # the counter of `entries.py`
     first_entry: int  # its value when the burn-in ended
+    trend: float  # the mid-price's moves in ticks, faded by each later move
+    trend_fade: float
     ask_away: int  # ticks from the last trade's price up to the best ask
 
 
@@ -126,6 +128,7 @@ def new_book(model: ReactiveBook) -> Records:
     )
     book["edges"], queue_bins = padded_edges(edges), len(edges[QUEUE]) + 1
     book["last_queue_edge"] = edges[QUEUE][-1]
+    book["trend_fade"] = model.trend_fade
     book["first_classes"][: 2 * K + 1] = first_classes(offsets, K)
     rates = book["rates"].reshape(-1, BINS, WIDTH)
     for flow, where in rate_slices(len(offsets) + 1, queue_bins).items():
