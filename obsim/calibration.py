@@ -1,36 +1,57 @@
 """Calibration from tick data: the function behind `obsim calibrate`."""
 
+import functools
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from analysis.calibration import regression, storage
+from analysis.calibration.instrument import Instrument
 from analysis.calibration.options import Options
-from analysis.calibration.pipeline import calibrate_files
+from analysis.calibration.pipeline import Fitting, calibrate_files
+from analysis.reactive.calibrating import check_options
+from obsim.reactive_fit import fit_reactive, reactive_files, reactive_model
+from obsim_core import values
 from obsim_core.errors import InputError
 from obsim_core.folders import PathLike, local_path
 from obsim_core.models.order_book import OrderBook
+from obsim_core.models.reactive import ReactiveBook
 
 _LONGEST_STEM = 50  # characters; in bytes and with a suffix, it still fits any file system
+
+
+class _Family(NamedTuple):
+    """How one kind of model is fitted and kept."""
+
+    fit: Fitting
+    model: Callable[[xr.Dataset], OrderBook | ReactiveBook]
+    files: Callable[[xr.Dataset, Path], dict[Path, bytes]]
+    companion: Callable[[Path], Path]  # of the model file
+
+
+_PAPER = _Family(
+    Instrument.calibrate, storage.calibrated_model, storage.model_files, storage.statistics_path
+)
 
 
 @dataclass(frozen=True)
 class Calibration:
     """Models and their statistics by instrument, their cross-section, and the files written."""
 
-    models: dict[str, OrderBook]
+    models: dict[str, OrderBook | ReactiveBook]
     statistics: dict[str, xr.Dataset]
     cross_section: xr.Dataset | None
     written: list[Path]
 
     @property
-    def model(self) -> OrderBook:
+    def model(self) -> OrderBook | ReactiveBook:
         """The model, if there is one instrument."""
         if len(self.models) > 1:
             raise InputError(
@@ -43,6 +64,7 @@ def calibrate(
     files: PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame],
     out: str | os.PathLike[str] | None = None,
     *,
+    model: str = "paper",
     K: int | None = None,
     tick: float | None = None,
     reservoir: int | None = None,
@@ -56,7 +78,9 @@ def calibrate(
     distance: int = Options.distance,
     events: int = Options.events,
     seed: int = Options.seed,
+    engine: str = "auto",
     overwrite: bool = False,
+    quiet: bool = False,
 ) -> Calibration:
     """Estimate a model per instrument from tick data, and hold it against that data.
 
@@ -65,6 +89,8 @@ def calibrate(
     files : LOBSTER, Databento or tick and trade files, plain order logs, or folders or archives of
         them. A DataFrame may stand for a file. Models calibrated earlier join the cross-section.
     out : a `.yaml` file for one instrument, or a folder for any number. By default, none.
+    model : "paper" for the paper's Poisson rates, or "reactive" for a book whose rates follow its
+        state and its past, and which matches the data far better.
     K, tick, reservoir : inferred unless given. The tick is in units of the currency.
     window : the part of each day to measure, as in "09:30-14:00".
     timezone : the zone of the days and the window, for Databento (UTC otherwise) and order logs.
@@ -74,7 +100,10 @@ def calibrate(
     each_fill : whether every fill counts as a market order.
     match_window : the most seconds between a trade and its change of the book, in tick files.
     distance : depth is compared within this many ticks of the opposite quote.
-    events, seed : of the model's comparison run; 0 events for none.
+    events, seed : of the model's comparison run; 0 events for none. For a reactive model, of each
+        run that tunes it; the default then stands for a length chosen from the data.
+    engine : "auto", "local" or "ray", for those tuning runs.
+    quiet : whether to leave out the progress.
     overwrite : whether files that exist are replaced.
 
     Returns
@@ -92,6 +121,8 @@ def calibrate(
     >>> obsim.calibrate(log, events=0).model.market_rate  # per side and second
     0.5
     """
+    is_reactive = values.one_of("paper", "reactive")("model", model) == "reactive"
+    values.one_of("auto", "local", "ray")("engine", engine)
     options = Options.from_settings(
         {
             "K": K,
@@ -109,6 +140,11 @@ def calibrate(
             "seed": seed,
         }
     )
+    family = _PAPER
+    if is_reactive:
+        check_options(options)
+        fit = functools.partial(fit_reactive, engine=engine, quiet=quiet)
+        family = _Family(fit, reactive_model, reactive_files, storage.picture_path)
     if isinstance(files, str | pd.DataFrame) or not isinstance(files, Iterable):
         files = [files]
     given = list(files)
@@ -118,9 +154,11 @@ def calibrate(
     data += [path for path in paths if not storage.is_model_path(path)]
     if not given:
         raise InputError("give at least one file of tick data.")
+    if is_reactive and len(data) < len(given):
+        raise InputError("a reactive model takes tick data only; the cross-section is the paper's.")
     model_file = target if target and storage.is_model_path(target) else None
     if target:
-        _check_target(target, bool(data), overwrite)
+        _check_target(target, family, bool(data), overwrite)
     earlier = storage.load_calibrations(path for path in paths if storage.is_model_path(path))
     fresh = {}
     if data:
@@ -131,34 +169,35 @@ def calibrate(
             unnamed,
             only_one=bool(model_file),
             each_instrument=bool(target) and not model_file,
+            fit=family.fit,
         )
     if both := earlier.keys() & fresh.keys():
         raise InputError(f"{min(both)} is given both as tick data and as a model. Give one.")
     statistics, section = earlier | fresh, None
-    if not data or (len(statistics) > 1 and options.events):
+    if not data or (len(statistics) > 1 and options.events and not is_reactive):
         section = regression.cross_section(statistics, options.distance)
-    contents = _contents(fresh, section, target) if target else {}
+    contents = _contents(fresh, section, target, family) if target else {}
     storage.write_files(contents, overwrite)
-    models = {name: storage.calibrated_model(each) for name, each in statistics.items()}
+    models = {name: family.model(each) for name, each in statistics.items()}
     return Calibration(models, statistics, section, list(contents))
 
 
-def _check_target(target: Path, has_data: bool, overwrite: bool) -> None:
+def _check_target(target: Path, family: _Family, has_data: bool, overwrite: bool) -> None:
     """What can be refused before any data is read."""
     if storage.is_model_path(target):
         if not has_data:
             raise InputError(f"{target}: models alone give only a cross-section. Give a folder.")
-        storage.require_free([target, storage.statistics_path(target)], overwrite)
+        storage.require_free([target, family.companion(target)], overwrite)
     elif target.is_file() or (re.fullmatch(r"\.[a-z]{1,7}", target.suffix) and not target.is_dir()):
         raise InputError(f"{target}: --out takes a model file that ends in .yaml, or a folder.")
 
 
 def _contents(
-    fresh: dict[str, xr.Dataset], section: xr.Dataset | None, target: Path
+    fresh: dict[str, xr.Dataset], section: xr.Dataset | None, target: Path, family: _Family
 ) -> dict[Path, bytes]:
     if storage.is_model_path(target):
         [statistics] = fresh.values()
-        return storage.model_files(statistics, target)
+        return family.files(statistics, target)
     contents: dict[Path, bytes] = {}
     taken: set[str] = set()
     for name, statistics in fresh.items():
@@ -168,6 +207,6 @@ def _contents(
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())
-        contents |= storage.model_files(statistics, target / f"{stem}.yaml")
+        contents |= family.files(statistics, target / f"{stem}.yaml")
     tables = {} if section is None else regression.csv_files(section)
     return contents | {target / name: table for name, table in tables.items()}

@@ -29,6 +29,7 @@ from analysis.calibration.options import Options, clock_text
 from analysis.calibration.variables import FORMAT_VERSION
 from analysis.ticks.tape import PRICE_SCALE, UNLIMITED, Tape
 from obsim_core.errors import InputError, SettingError
+from obsim_core.models.base import Model
 from obsim_core.models.order_book import OrderBook
 from obsim_core.runs import Run
 from obsim_core.simulators.datasets import run_dataset
@@ -55,7 +56,7 @@ class Instrument:
         self._ticks: set[int] = set()
         self._limit_distances: Counter[int] = Counter()
         self._delays: Counter[float] = Counter()  # of matched trades
-        self._trades = 0
+        self._trades, self._seconds = 0, 0.0
         self._unnamed: set[str] = set()  # the first file of each day that names no instrument
         self._formats: dict[str, None] = {}
         self._files: dict[str, None] = {}
@@ -74,6 +75,7 @@ class Instrument:
             self._trades += len(tape.match_delays)
             self._delays.update(tally(tape.match_delays[~np.isnan(tape.match_delays)].round(4)))
         if seen:
+            self._seconds += seen.seconds
             self._ticks.add(grid.infer_tick(seen.events, seen.book.prices))
             self._limit_distances.update(grid.limit_distances(seen.events))
             file = self.scratch / str(len(self._waiting))
@@ -124,7 +126,13 @@ class Instrument:
         run, unsettled = self._compare(model, distances, days)
         labels = _distinct([day.label for day in self._waiting])
         statistics = build_dataset(days, labels, estimates, data_statistics(days, estimates), run)
-        notes = self._notes(model, tick, days)
+        notes = self.provenance(tick, model, options.events)
+        notes["counts"] |= +Counter(
+            {
+                "orders beyond the frame": int(sum(day.beyond_frame.sum() for day in days)),
+                "orders measured": int(sum(day.sums.orders.sum() for day in days)),
+            }
+        )
         notes["warnings"] = [
             *self.cautions(tick, sum(day.off_grid for day in days)),
             *find_cautions(statistics, notes),
@@ -178,6 +186,11 @@ class Instrument:
             model, trace
         )
 
+    def cautions(self, tick: int, off_grid: int = 0) -> list[str]:
+        """About the files, whichever model is fitted."""
+        of_days = [caution for account in self._accounts for caution in account.cautions]
+        return [*of_days, *self._tick_cautions(tick, off_grid), *self._naming_cautions()]
+
     def _naming_cautions(self) -> Iterator[str]:
         if len(self._unnamed) > 1:
             yield (
@@ -196,11 +209,9 @@ class Instrument:
         if off_grid:
             yield f"{off_grid:,} orders lie between ticks, and count at the next level out."
 
-    def _notes(self, model: OrderBook, tick: int, days: list[Day]) -> Notes:
-        """Provenance, as plain values."""
+    def provenance(self, tick: int, model: Model, events: int) -> Notes:
+        """As plain values. `events` is the length of the runs that the model is compared by."""
         counts = sum((account.counts for account in self._accounts), Counter())
-        counts["orders beyond the frame"] = int(sum(day.beyond_frame.sum() for day in days))
-        counts["orders measured"] = int(sum(day.sums.orders.sum() for day in days))
         windows = [
             account.window for account in self._accounts if account.window[0] < account.window[1]
         ]
@@ -209,17 +220,17 @@ class Instrument:
             "instrument": self.name,
             "format": ", ".join(self._formats),
             "files": list(self._files),
-            "days": len(days),
+            "days": len(self._waiting),
             "window": f"{clock_text(min(windows)[0])}-{clock_text(max(end for _, end in windows))}",
             "tick_size": tick / PRICE_SCALE,
             "file_levels": None if self.levels == UNLIMITED else self.levels,
             "options": dict(sorted(given)),
             "comparison": {
-                "events": self.options.events,
+                "events": events,
                 "seed": self.options.seed,
                 "stream_version": model.sampler.stream_version,
             },
-            "seconds_measured": round(float(sum(day.sums.seconds.sum() for day in days)), 3),
+            "seconds_measured": round(self._seconds, 3),
             "seconds_paused": round(float(sum(it.paused_seconds for it in self._accounts)), 3),
             "seconds_one_sided_or_crossed": round(
                 float(sum(it.unquoted_seconds for it in self._accounts)), 3

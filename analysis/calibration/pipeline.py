@@ -5,8 +5,9 @@ import json
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
+from typing import TypeAlias
 
 import xarray as xr
 
@@ -15,6 +16,8 @@ from analysis.calibration.options import Options
 from analysis.ticks.discovery import TickData, read_tapes
 from analysis.ticks.reading import ANOTHER_INSTRUMENT, Reading
 from obsim_core.errors import InputError
+
+Fitting: TypeAlias = Callable[[Instrument], xr.Dataset]
 
 # A file that is passed over brings a warning only if its name suggests tick data.
 _DATA_SUFFIX = re.compile(r"\.(csv|tsv|dbn|7z|zip|gz|zst|xlsx|parquet|json)")
@@ -41,7 +44,12 @@ def read_instruments(
 
 
 def calibrate_files(
-    data: TickData, options: Options, unnamed: str, only_one: bool, each_instrument: bool
+    data: TickData,
+    options: Options,
+    unnamed: str,
+    only_one: bool,
+    each_instrument: bool,
+    fit: Fitting,
 ) -> dict[str, xr.Dataset]:
     reading = Reading(options, each_instrument)
     with read_instruments(data, reading, options, unnamed) as instruments:
@@ -50,7 +58,7 @@ def calibrate_files(
                 f"the files hold several instruments: {', '.join(instruments)}. Choose one with "
                 "--instrument, or give a folder as --out to calibrate each."
             )
-        calibrated = _calibrate_each(instruments, skips_idle=not options.instrument)
+        calibrated = _calibrate_each(instruments, fit, skips_idle=not options.instrument)
     warn_of_passed_files(reading)
     for name, statistics in calibrated.items():
         notes = json.loads(statistics.attrs["notes"]) | {"files_passed_over": list(reading.skipped)}
@@ -68,12 +76,12 @@ def warn_of_passed_files(reading: Reading) -> None:
             warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
 
 
-def _calibrate_each(instruments: dict[str, Instrument], skips_idle: bool) -> dict[str, xr.Dataset]:
+def _calibrate_each(instruments: dict[str, Instrument], fit: Fitting, skips_idle: bool) -> dict[str, xr.Dataset]:
     """One instrument that nobody traded need not cost the user all the others."""
     calibrated, idle = {}, []
     for name in sorted(instruments):
         try:
-            calibrated[name] = instruments[name].calibrate()
+            calibrated[name] = fit(instruments[name])
         except NothingToMeasure as error:
             idle.append(error)
     if idle and not (calibrated and skips_idle):

@@ -22,11 +22,11 @@ def describe(statistics: xr.Dataset, distance: int) -> str:
     errors = f"{notes['days']} days" if notes["days"] > 1 else f"{BLOCKS} blocks of time"
     parts = [
         _overview(statistics, notes),
-        _table([(f"{count:,}", what) for what, count in notes["counts"].items()], right=True),
+        text_table([(f"{count:,}", what) for what, count in notes["counts"].items()], right=True),
         [f"Estimates per side, with standard errors from {errors}:"],
-        _table(list(_scalars(statistics, model))),
-        _table(list(_levels(statistics))),
-        _table(list(_comparison(statistics, distance, notes["comparison"]["events"]))),
+        text_table(list(_scalars(statistics, model))),
+        text_table(list(_levels(statistics))),
+        text_table(list(_comparison(statistics, distance, notes["comparison"]["events"]))),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts)
 
@@ -49,7 +49,7 @@ def describe_cross_section(section: xr.Dataset) -> str:
     count = section.sizes["instrument"]
     lines = [
         f"Cross-section of {count} instruments: data = intercept + slope * model",
-        *_table(rows),
+        *text_table(rows),
     ]
     if count == 2:
         lines.append("A line fits any two points: errors and R2 need a third.")
@@ -96,7 +96,7 @@ def _overview(statistics: xr.Dataset, notes: Notes) -> list[str]:
     if skipped := notes.get("files_passed_over"):
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         rows.append(("passed over", skipped[0] + more))
-    return [f"{notes['instrument']} ({notes['format']})", *_table(rows)]
+    return [f"{notes['instrument']} ({notes['format']})", *text_table(rows)]
 
 
 def _prices(count: int) -> str:
@@ -159,7 +159,7 @@ def _number(value: float, digits: int) -> str:
     return f"{value:.{max(0, decimals)}f}"
 
 
-def _table(rows: Sequence[Sequence[str]], right: bool = False) -> list[str]:
+def text_table(rows: Sequence[Sequence[str]], right: bool = False) -> list[str]:
     """`right` aligns the first column as numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = []

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -38,23 +39,50 @@ def statistics_path(model_path: Path) -> Path:
     return model_path.with_name(model_path.stem + _STATISTICS_SUFFIX)
 
 
+def picture_path(model_path: Path) -> Path:
+    return model_path.with_name(f"{model_path.stem}.residuals.png")
+
+
 def calibrated_model(statistics: xr.Dataset) -> OrderBook:
     return OrderBook(**json.loads(statistics.attrs["model"]))
 
 
+class _Dumper(yaml.SafeDumper):
+    """Writes a table as a block, with a line for each row."""
+
+
+_Dumper.add_representer(
+    str,
+    lambda dumper, text: dumper.represent_scalar(
+        "tag:yaml.org,2002:str", text, "|" if "\n" in text else None
+    ),
+)
+
+
+def model_text(statistics: xr.Dataset, family: str, comment: str) -> bytes:
+    content = {"family": family, "format_version": _MODEL_FILE_VERSION}
+    content |= json.loads(statistics.attrs["model"])
+    notes = {"notes": json.loads(statistics.attrs["notes"])}
+    text = f"# Written by obsim calibrate. {comment}\n"
+    is_flat = not any(isinstance(value, list | dict) for value in content.values())
+    text += yaml.dump(
+        content,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=False if is_flat else None,
+        width=math.inf if is_flat else 96,
+    )
+    text += yaml.safe_dump(notes, sort_keys=False, allow_unicode=True, width=96)
+    return text.encode()
+
+
 def model_files(statistics: xr.Dataset, path: Path) -> dict[Path, bytes]:
     """The model comes last: once it is in place, so are its statistics."""
-    content = {
-        "family": OrderBook.family,
-        "format_version": _MODEL_FILE_VERSION,
-        **json.loads(statistics.attrs["model"]),
-    }
-    notes = {"notes": json.loads(statistics.attrs["notes"])}
-    text = "# Written by obsim calibrate. Lists run from level 1 to K; rates are per side.\n"
-    text += yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=96)
-    text += yaml.safe_dump(notes, sort_keys=False, allow_unicode=True, width=96)
+    text = model_text(
+        statistics, OrderBook.family, "Lists run from level 1 to K; rates are per side."
+    )
     # Classic netCDF: every netCDF reader opens it, and it is written far faster than HDF5.
-    return {statistics_path(path): bytes(statistics.to_netcdf(engine="scipy")), path: text.encode()}
+    return {statistics_path(path): bytes(statistics.to_netcdf(engine="scipy")), path: text}
 
 
 def require_free(paths: Iterable[Path], overwrite: bool) -> None:
@@ -116,7 +144,7 @@ def _statistics_files(path: Path) -> list[Path]:
         raise InputError(f"{path}: holds no calibrated model. Make one with obsim calibrate.")
     file = path if path.name.endswith(_STATISTICS_SUFFIX) else statistics_path(path)
     if not file.is_file():
-        raise InputError(f"{path}: has no {file.name} beside it. obsim calibrate writes both.")
+        raise InputError(f"{path}: has no {file.name} beside it. Only the paper's model gets one.")
     return [file]
 
 

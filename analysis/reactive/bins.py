@@ -15,7 +15,8 @@ from obsim_core.models.reactive import MAX_LEVELS
 from obsim_core.orders import MARKET
 from obsim_core.statistics.counting import tally
 
-DECAYS = 10.0 ** np.arange(4, -3, -1)  # per second; a slower one could not be told from a trend
+# Per second. A slower one could not be told from the time of day.
+DECAYS: Floats = np.array([1e4, 1e3, 100, 10, 1, 0.1, 0.01])
 
 TREND_FADE = 0.7  # at each price move; likelier than 0 or 0.95 on two stocks and a future
 
@@ -57,9 +58,11 @@ def ticks_away(flow: OrderFlow) -> Floats:
 
 
 def price_trend(flow: OrderFlow) -> Floats:
-    """By order and side: the mid-price's moves towards that side, each faded by every later move."""
+    """By order and side: the mid-price's moves towards that side, faded by every later move."""
     moves = np.diff(flow.mid, prepend=flow.mid[:1])
-    trend = np.r_[0, signal.lfilter([1], [1, -TREND_FADE], moves[moves != 0])][np.cumsum(moves != 0)]
+    trend = np.r_[0, signal.lfilter([1], [1, -TREND_FADE], moves[moves != 0])][
+        np.cumsum(moves != 0)
+    ]
     return np.column_stack([trend, -trend])
 
 
@@ -72,7 +75,9 @@ def choose_bins(flows: Iterable[OrderFlow], K: int | None) -> Bins:
         aways.update(tally(ticks_away(flow).ravel()))
         queues.update(tally(flow.best_queues.ravel().astype(float)))
     median, widest = _quantiles(spreads, np.array([0.5, 0.999]))
-    K = K or min(max(_LEAST_LEVELS, math.ceil(max(_LEVELS_PER_SPREAD * median, 1.25 * widest))), MAX_LEVELS)
+    K = K or min(
+        max(_LEAST_LEVELS, math.ceil(max(_LEVELS_PER_SPREAD * median, 1.25 * widest))), MAX_LEVELS
+    )
     queue_edges = _edges(queues)  # one more follows, since queues behind the best can be longer
     trend_edges = _quantiles(trends, _TREND_QUANTILES) + 0.05
     return Bins(

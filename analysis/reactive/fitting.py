@@ -1,6 +1,6 @@
 """The rates of greatest likelihood.
 
-A mild prior ties the logarithm of each rate and factor to that of its neighbouring bins. Well-filled
+A mild prior ties the logarithm of each rate and factor to that of its neighbouring bins. Full
 bins do not feel it; thin ones, and those that the file never shows, follow their neighbours.
 """
 
@@ -50,7 +50,9 @@ class Fit(NamedTuple):
         """Its logarithm, and the integral of the total rate over each interval."""
         tables, integrals = self.tables, np.empty(len(counted))
         decays = DECAYS[: self.excitation.shape[-1]]
-        return add_likelihood(stretch, counted, decays, tables, tables.zeros(), integrals), integrals
+        return add_likelihood(
+            stretch, counted, decays, tables, tables.zeros(), integrals
+        ), integrals
 
 
 class Fitter:
@@ -74,13 +76,17 @@ class Fitter:
         self._orders = counts[:_RATES_SIZE].reshape(-1, WIDTH).sum(0)[:_FLOWS] + 1
         self._seconds = seconds
         # The excitation by which a source would double a flow's mean rate; none if it never occurs.
-        self._unit = np.divide(2 * seconds, sources, np.zeros(SIDE_SOURCES), where=sources > 0)[:, None]
+        self._unit = np.divide(2 * seconds, sources, np.zeros(SIDE_SOURCES), where=sources > 0)[
+            :, None
+        ]
 
     def fit_state(self) -> Fit:
         rates = np.zeros((2 * BINS + 1, BINS, WIDTH))
         rates[..., :_FLOWS] = self._orders / self._seconds / 4
         factors = np.ones((FACTORS, BINS, WIDTH))
-        return self.improve(Fit(rates, factors, np.ones(_FLOWS), np.zeros((*_EXCITATION_SHAPE[:3], 0))))
+        return self.improve(
+            Fit(rates, factors, np.ones(_FLOWS), np.zeros((*_EXCITATION_SHAPE[:3], 0)))
+        )
 
     def fit_memory(self, state: Fit) -> Fit:
         shares = np.full(_EXCITATION_SHAPE, 0.7 * _FLOWS / np.prod(_EXCITATION_SHAPE))
@@ -99,8 +105,13 @@ class Fitter:
             value, slopes = self._posterior(first + scales * scaled, shape)
             return -value / self._orders.sum(), -slopes * scales / self._orders.sum()
 
-        options = {"ftol": _TOLERANCE, "gtol": 0, "maxfun": _MOST_ROUNDS, "maxcor": 30}
-        found = optimize.minimize(loss, np.zeros_like(first), jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(
+            loss,
+            np.zeros(len(first)),
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": _TOLERANCE, "gtol": 0, "maxfun": _MOST_ROUNDS, "maxcor": 30},
+        )
         return self._unpack(first + scales * found.x, shape)[0]
 
     def _unpack(self, vector: Floats, shape: tuple[int, ...]) -> tuple[Fit, Floats, Floats]:
@@ -117,16 +128,23 @@ class Fitter:
         tables, decays, value = fit.tables, DECAYS[: shape[-1]], 0.0
         slopes = tables.zeros()
         for stretch, counted in self._sample():
-            value += add_likelihood(stretch, counted, decays, tables, slopes, np.empty(len(counted)))
+            value += add_likelihood(
+                stretch, counted, decays, tables, slopes, np.empty(len(counted))
+            )
         of_state = np.r_[slopes.rates, slopes.factors]
         pulls = (logs[self._pairs[0]] - logs[self._pairs[1]]) / _NEIGHBOUR_SD**2
         value -= (pulls**2).sum() * _NEIGHBOUR_SD**2 / 2
-        of_state += np.bincount(self._pairs[1], pulls, _STATE_SIZE) - np.bincount(self._pairs[0], pulls, _STATE_SIZE)
+        of_state += np.bincount(self._pairs[1], pulls, _STATE_SIZE) - np.bincount(
+            self._pairs[0], pulls, _STATE_SIZE
+        )
         means = fit.bases + (roots**2).sum((1, 2, 3))
         value += _BASE_ORDERS * np.log(fit.bases / means).sum()
         of_bases = slopes.bases.reshape(2, WIDTH).sum(0)[:_FLOWS] * fit.bases
         of_bases += _BASE_ORDERS * (1 - fit.bases / means)
-        of_shares = _by_flow(slopes.offspring, shape[-1]) * self._unit - _BASE_ORDERS / means[:, None, None, None]
+        of_shares = (
+            _by_flow(slopes.offspring, shape[-1]) * self._unit
+            - _BASE_ORDERS / means[:, None, None, None]
+        )
         self._on_round()
         return value, np.r_[of_state[self._places], of_bases, (2 * roots * of_shares).ravel()]
 
@@ -137,7 +155,9 @@ _STATE_SIZE = _RATES_SIZE + FACTORS * BINS * WIDTH
 
 def _grids(bins: Bins) -> Iterator[Ints]:
     """The places of each table's entries, in the rates followed by the factors."""
-    rates, factors = (part.reshape(-1, BINS, WIDTH) for part in np.split(np.arange(_STATE_SIZE), [_RATES_SIZE]))
+    rates, factors = (
+        part.reshape(-1, BINS, WIDTH) for part in np.split(np.arange(_STATE_SIZE), [_RATES_SIZE])
+    )
     for flow, where in rate_slices(len(bins.offset) + 1, len(bins.queue) + 1).items():
         yield rates[(*where, flow)]
         for factor, edges in enumerate(bins.factor_edges):
@@ -152,7 +172,9 @@ def _neighbours(grid: Ints) -> Iterator[Ints]:
 def _count_orders(stretch: Stretch, counted: Bools) -> Ints:
     kept = np.flatnonzero(counted & (stretch.lanes != NONE))
     sides, flows = np.divmod(stretch.lanes[kept], WIDTH)
-    rows = np.c_[stretch.classes[kept], CLASSES + np.arange(FACTORS) * BINS + stretch.states[kept, sides]]
+    rows = np.c_[
+        stretch.classes[kept], CLASSES + np.arange(FACTORS) * BINS + stretch.states[kept, sides]
+    ]
     return np.bincount((rows * WIDTH + flows[:, None]).ravel(), minlength=_STATE_SIZE)
 
 

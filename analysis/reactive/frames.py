@@ -59,7 +59,9 @@ def walk_frames(seen: Observation, tick: int, K: int) -> Iterator[Frames]:
         changes = seen.events.changes_before[part]
         shares = np.zeros((len(changes), 2, K), np.int64)
         applied = _fill_frames(seen.book, changes, tick, queues, applied, shares)
-        yield Frames(OrderFlow._make(row[part] for row in flow), waits[part], away[part], trend[part], shares)
+        yield Frames(
+            OrderFlow._make(row[part] for row in flow), waits[part], away[part], trend[part], shares
+        )
 
 
 @jit
@@ -77,7 +79,10 @@ def _fill_frames(
             applied += step
         for side in range(2):
             outwards, rank = 1 - 2 * side, book.best[side, applied - 1]
-            opposite, horizon = prices[book.best[1 - side, applied - 1]], book.horizon[side, applied - 1]
+            opposite, horizon = (
+                prices[book.best[1 - side, applied - 1]],
+                book.horizon[side, applied - 1],
+            )
             while 0 <= rank < len(prices):
                 level = (outwards * (prices[rank] - opposite) - 1) // tick
                 if level >= K:

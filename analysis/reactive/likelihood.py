@@ -33,7 +33,12 @@ class Tables(NamedTuple):
 
 @jit
 def add_likelihood(
-    stretch: Stretch, counted: Bools, decays: Floats, tables: Tables, slopes: Tables, integrals: Floats
+    stretch: Stretch,
+    counted: Bools,
+    decays: Floats,
+    tables: Tables,
+    slopes: Tables,
+    integrals: Floats,
 ) -> float:
     """Over the counted intervals, whose integrals of the total rate are written out.
 
@@ -72,7 +77,9 @@ def add_likelihood(
         for side in range(2 if counted[i] else 0):
             state, first = splat(1.0), side * WIDTH
             for factor in range(FACTORS):
-                state = state * load(factors, (factor * BINS + stretch.states[i, side, factor]) * WIDTH)
+                state = state * load(
+                    factors, (factor * BINS + stretch.states[i, side, factor]) * WIDTH
+                )
             weight, area = state * load(totals, first), load(areas, first)
             store(weights, i * FLOWS + first, weight)
             store(exposures, first, load(exposures, first) + state * area)
@@ -109,7 +116,12 @@ def add_likelihood(
 
 @jit
 def _add_offspring_slopes(
-    stretch: Stretch, decays: Floats, fades: Floats, weights: Floats, inverses: Floats, slopes: Floats
+    stretch: Stretch,
+    decays: Floats,
+    fades: Floats,
+    weights: Floats,
+    inverses: Floats,
+    slopes: Floats,
 ) -> None:
     rows = len(decays)
     worth = np.zeros(rows * FLOWS)  # of one more offspring, born now
@@ -123,8 +135,13 @@ def _add_offspring_slopes(
         for row in range(rows):
             fade = fades[i, row]
             for first in range(0, FLOWS, WIDTH):
-                place, cost = row * FLOWS + first, load(weights, i * FLOWS + first) * splat(1 - fade)
+                place, cost = (
+                    row * FLOWS + first,
+                    load(weights, i * FLOWS + first) * splat(1 - fade),
+                )
                 store(worth, place, load(worth, place) * splat(fade) - cost)
     for source in range(len(stretch.past)):
         for place in range(rows * FLOWS):
-            slopes[source * rows * FLOWS + place] += stretch.past[source, place // FLOWS] * worth[place]
+            slopes[source * rows * FLOWS + place] += (
+                stretch.past[source, place // FLOWS] * worth[place]
+            )

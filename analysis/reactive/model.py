@@ -42,7 +42,9 @@ def fitted_model(fit: Fit, bins: Bins, sizes: SizeTally, typical_wait: float) ->
 
 def with_scales_folded_in(model: ReactiveBook) -> ReactiveBook:
     """The same book, to the digits kept, with every scale at 1."""
-    scales = {f"{name}_rates": scale for name, scale in zip(FLOW_NAMES, model.flow_scales, strict=True)}
+    scales = {
+        f"{name}_rates": scale for name, scale in zip(FLOW_NAMES, model.flow_scales, strict=True)
+    }
     scales["excitation"] = model.memory_scale
     tables = {key: _text(np.array(model.rows(key)) * scale) for key, scale in scales.items()}
     return model.replace(**tables, **dict.fromkeys(SCALES, 1.0))

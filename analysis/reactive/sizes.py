@@ -8,7 +8,7 @@ from analysis.reactive.bins import Bins
 from analysis.reactive.frames import OUT_OF_VIEW, Frames
 from obsim_core.arrays import Floats, Ints
 from obsim_core.kernel.compile import jit
-from obsim_core.models.reactive import BEHIND, FLOW_NAMES, INSIDE, MAX_SIZES
+from obsim_core.models.reactive import FLOW_NAMES
 from obsim_core.orders import LIMIT
 from obsim_core.statistics.counting import tally
 
@@ -27,7 +27,11 @@ class SizeTally:
 
     def add(self, frames: Frames) -> None:
         kept = frames.is_modelled
-        queue, size, adds = frames.queues[kept], frames.orders.size[kept], frames.orders.kind[kept] == LIMIT
+        queue, size, adds = (
+            frames.queues[kept],
+            frames.orders.size[kept],
+            frames.orders.kind[kept] == LIMIT,
+        )
         marks = np.where(adds | (size < queue), size, queue - size)
         flows, bins = frames.flows[kept], np.searchsorted(self._bins.queue, queue, "right")
         for flow, laws in enumerate(self._sizes):
@@ -59,7 +63,8 @@ class SizeTally:
             seconds, areas = self._queues.sum(0).T
         cuts = np.linspace(0, seconds[1:].sum(), _FAR_QUEUES - empty + 1)
         held = np.interp(cuts, np.r_[0, seconds[1:].cumsum()], np.r_[0, areas[1:].cumsum()])
-        return np.r_[np.zeros(empty), (np.diff(held) / np.diff(cuts)).round().clip(1)].astype(np.int64)
+        occupied = (np.diff(held) / np.diff(cuts)).round().clip(1)
+        return np.append(np.zeros(empty), occupied).astype(np.int64)
 
 
 def _shortened(sizes: Counter[int]) -> Ints:

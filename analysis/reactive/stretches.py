@@ -51,8 +51,15 @@ def reduce_frames(frames: Frames, bins: Bins, is_held_out: Bools, past: Floats) 
     sources = _sources(flows, orders.size >= queues)
     sources = np.where(modelled & (sources >= 0), side * SIDE_SOURCES + sources, NONE)
     best = orders.best_queues
-    values = np.c_[orders.spread, orders.spread], frames.away, (best - best[:, ::-1]) / best.sum(1, keepdims=True), frames.trend
-    states = [np.searchsorted(*pair, "right") for pair in zip(bins.factor_edges, values, strict=True)]
+    values = (
+        np.c_[orders.spread, orders.spread],
+        frames.away,
+        (best - best[:, ::-1]) / best.sum(1, keepdims=True),
+        frames.trend,
+    )
+    states = [
+        np.searchsorted(*pair, "right") for pair in zip(bins.factor_edges, values, strict=True)
+    ]
     ends, changes = _class_changes(frames.shares, frames.best, by_offset, bins.edges)
     before, ages = past.copy(), orders.time[-1] - orders.time
     past *= np.exp(-DECAYS * frames.waits.sum())
@@ -87,7 +94,11 @@ def _class_changes(
                 if shares != OUT_OF_VIEW:
                     new = by_offset[K + level - best[order]] + bin_of(edges, QUEUE, shares)
                 if new != old:
-                    gains[old], gains[new], classes[side, level] = gains[old] - 1, gains[new] + 1, new
+                    gains[old], gains[new], classes[side, level] = (
+                        gains[old] - 1,
+                        gains[new] + 1,
+                        new,
+                    )
                     touched[noted], touched[noted + 1], noted = old, new, noted + 2
             for i in range(noted):
                 own = touched[i]

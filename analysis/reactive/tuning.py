@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from analysis.scoring.flow import flow_of_run
-from analysis.scoring.table import Sums, Table, block_sums, estimate_table
+from analysis.scoring.table import STATISTICS, Sums, Table, block_sums, estimate_table
 from obsim_core.arrays import Floats
 from obsim_core.errors import InputError
 from obsim_core.models.base import Progress
@@ -23,13 +23,18 @@ from obsim_core.simulators.datasets import run_dataset
 
 TARGETS = ("mean_spread", "trade_rate", "volatility_10s", "best_queue")
 # Each scale, with the step in its logarithm over which the targets answer about linearly.
-STEPS = {"memory_scale": 0.04, "inside_scale": 0.12, "cancel_scale": 0.1, "limit_scale": 0.12}
+STEPS = {"memory_scale": 0.04, "inside_scale": 0.12, "cancel_scale": 0.1, "market_scale": 0.08}
 
 _SLOPE_ROUNDS, _RUNS_PER_POINT = 5, 2
 _FINE_ROUNDS, _RUNS_PER_FINE_ROUND, FINAL_RUNS = 4, 24, 48
-RUNS = _SLOPE_ROUNDS * 2 * len(STEPS) * _RUNS_PER_POINT + _FINE_ROUNDS * _RUNS_PER_FINE_ROUND + FINAL_RUNS
-_LONGEST_MOVE, _PRIOR_SD = 2.0, 4.0  # in steps
-_SHARE_OF_ERROR, _LEAST_ERROR = 0.2, 0.005
+RUNS = (
+    (1 + _SLOPE_ROUNDS * 2 * len(STEPS)) * _RUNS_PER_POINT
+    + _FINE_ROUNDS * _RUNS_PER_FINE_ROUND
+    + FINAL_RUNS
+)
+_LONGEST_MOVE, _PRIOR_SD = 2.0, 3.0  # in steps
+# A miss of this share of a target's tolerance, or of the data's error if that is more, counts as 1.
+_SHARE_OF_TOLERANCE, _SHARE_OF_ERROR = 0.25, 0.25
 _MOST_CALMINGS = 30
 
 
@@ -49,9 +54,11 @@ class Trial:
 RunTrials: TypeAlias = Callable[[Sequence[Trial]], list[Sums]]
 
 
-def trial_run(model: ReactiveBook, seed: int) -> Run:
-    """A hundred times as long as the memory, within what a few minutes allow."""
-    events = int(np.clip(100 * model.memory_seconds / model.typical_wait, 400_000, 1_000_000))
+def trial_run(model: ReactiveBook, events: int | None, seed: int) -> Run:
+    """By default a hundred times as long as the memory, within what a few minutes allow."""
+    events = events or int(
+        np.clip(100 * model.memory_seconds / model.typical_wait, 400_000, 1_000_000)
+    )
     return Run(events=events, burn_in=events // 8, seed=seed)
 
 
@@ -59,7 +66,10 @@ class Tuner:
     def __init__(self, model: ReactiveBook, data: Table, run: Run, run_trials: RunTrials) -> None:
         self._model, self._run, self._run_trials = model, run, run_trials
         self._targets, errors = np.transpose([tuple(data[name]) for name in TARGETS])
-        self._errors = np.fmax(_SHARE_OF_ERROR * errors / self._targets, _LEAST_ERROR)
+        tolerances = np.array([STATISTICS[name].tolerance for name in TARGETS])
+        self._errors = np.fmax(
+            _SHARE_OF_ERROR * errors / self._targets, _SHARE_OF_TOLERANCE * tolerances
+        )
         self._replicates = 0
 
     def tune(self) -> ReactiveBook:
@@ -67,7 +77,7 @@ class Tuner:
         around = np.vstack([np.eye(len(STEPS)), -np.eye(len(STEPS))])
         for done in range(_SLOPE_ROUNDS):
             above, below = np.split(self._misses(point + around, _RUNS_PER_POINT), 2)
-            slopes += ((above - below).T / 2 - slopes) / min(done + 1, 2.5)
+            slopes += ((above - below).T / 2 - slopes) / min(done + 1, 3)
             point = point + self._move(point, slopes, np.median([*above, *below], 0))
         for done in range(_FINE_ROUNDS):
             [misses] = self._misses(point[None], _RUNS_PER_FINE_ROUND)
@@ -82,14 +92,16 @@ class Tuner:
         return (estimate_table(sums[i : i + runs]) for i in range(0, len(sums), runs))
 
     def _calm_start(self) -> Floats:
-        """As fitted, the flow can feed on itself without bound. Weaken the memory until it stops."""
+        """As fitted, the flow can feed on itself without bound. Weaken the memory till it stops."""
         point = np.zeros(len(STEPS))
         for _ in range(_MOST_CALMINGS):
             [misses] = self._misses(point[None], _RUNS_PER_POINT)
             if misses[TARGETS.index("trade_rate")] < 0.2:
                 return point
             point[list(STEPS).index("memory_scale")] -= 1.5
-        raise InputError("the fitted book trades far faster than the data, even with little memory.")
+        raise InputError(
+            "the fitted book trades far faster than the data, even with little memory."
+        )
 
     def _scaled(self, point: Floats) -> ReactiveBook:
         scales = np.exp(point * list(STEPS.values())).round(4)
@@ -99,7 +111,8 @@ class Tuner:
         """By point and target. A run too short in time to show a target has run away."""
         tables = self.measure([self._scaled(point) for point in points], runs)
         found = np.array([[table[name].value for name in TARGETS] for table in tables])
-        return np.log(np.nan_to_num(found / self._targets, nan=np.inf).clip(0.2, 5))
+        ratios: Floats = np.nan_to_num(found / self._targets, nan=np.inf)
+        return np.log(ratios).clip(-1.6, 1.6)
 
     def _move(self, point: Floats, slopes: Floats, misses: Floats) -> Floats:
         rows = np.vstack([slopes / self._errors[:, None], np.eye(len(point)) / _PRIOR_SD])

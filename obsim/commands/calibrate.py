@@ -1,6 +1,7 @@
 """Estimate a model from tick data, and hold it against that data.
 
     obsim calibrate AMZN_2012-06-21.zip --out amzn.yaml
+    obsim calibrate AMZN_2012-06-21.zip --model reactive --out amzn.yaml   a book that matches it
     obsim calibrate march/ --window 09:30-14:00 --out schn.yaml   several days
     obsim calibrate amzn.zip goog.zip es.dbn.zst --out models     a model each, and a cross-section
     obsim calibrate models/*.yaml --distance 10                   only the cross-section
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="tick data, a folder or archive of it, or a calibrated model",
     )
     add("--out", metavar="MODEL.yaml", help="the model file, or a folder for several instruments")
+    add("--model", metavar="KIND", help="paper (default), or reactive: rates with state and memory")
     add("--overwrite", action="store_true", help="replace files that exist")
     add(
         "--instrument",
@@ -60,12 +62,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--events", metavar="N", help="of the model's comparison run; 0 for none (default: 1000000)"
     )
-    add("--seed", metavar="N", help="of that run (default: 0)")
+    add("--seed", metavar="N", help="of that run, or of a reactive model's tuning (default: 0)")
+    add("--engine", metavar="NAME", help="auto (default), local or ray, for that tuning")
+    add("--quiet", action="store_true", help="show no progress")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from analysis.calibration import report, storage
     from analysis.calibration.options import Options
+    from analysis.reactive.report import describe_reactive
     from obsim.calibration import calibrate
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
@@ -77,7 +82,13 @@ def run(arguments: argparse.Namespace) -> int:
     except SettingError as error:
         raise SettingError(f"--{error.key.replace('_', '-')}", error.value, error.remedy) from None
     distance = Options(distance=given.get("distance", Options.distance)).distance
-    parts = [report.describe(each, distance) for each in result.statistics.values() if has_data]
+    parts = [
+        describe_reactive(each)
+        if arguments.model == "reactive"
+        else report.describe(each, distance)
+        for each in result.statistics.values()
+        if has_data
+    ]
     if result.cross_section is not None:
         parts.append(report.describe_cross_section(result.cross_section))
     if result.written:

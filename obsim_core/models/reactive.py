@@ -2,7 +2,8 @@
 
 It keeps the paper's frame. Each side has six flows, and each queue's rate in a flow is
 
-    rate[place, queue size] * by spread * by last trade * by imbalance * by trend * (1 + excitation(t))
+    rate[place, queue size] * factors for the spread, the last trade, the imbalance and the trend
+        * (1 + excitation(t))
 
 `docs/reactive.md` defines every table. A value falls in the bin of the last edge that it reaches,
 or in bin 0 if it reaches none.
