@@ -186,11 +186,6 @@ class Instrument:
             model, trace
         )
 
-    def cautions(self, tick: int, off_grid: int = 0) -> list[str]:
-        """About the files, whichever model is fitted."""
-        of_days = [caution for account in self._accounts for caution in account.cautions]
-        return [*of_days, *self._tick_cautions(tick, off_grid), *self._naming_cautions()]
-
     def _naming_cautions(self) -> Iterator[str]:
         if len(self._unnamed) > 1:
             yield (

@@ -76,7 +76,9 @@ def warn_of_passed_files(reading: Reading) -> None:
             warnings.warn(f"{label} was passed over: {reason}.", stacklevel=3)
 
 
-def _calibrate_each(instruments: dict[str, Instrument], fit: Fitting, skips_idle: bool) -> dict[str, xr.Dataset]:
+def _calibrate_each(
+    instruments: dict[str, Instrument], fit: Fitting, skips_idle: bool
+) -> dict[str, xr.Dataset]:
     """One instrument that nobody traded need not cost the user all the others."""
     calibrated, idle = {}, []
     for name in sorted(instruments):

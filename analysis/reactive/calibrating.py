@@ -83,7 +83,7 @@ def calibrate_reactive(instrument: Instrument, workers: Workers) -> xr.Dataset:
         scales = {key: getattr(tuned, key) for key in tuning.STEPS}
     scores = score_table(days.table, simulated, targets).set_index("statistic")
     missed = [target for target in targets if scores["verdict"][target] == "differs"]
-    cautions = instrument.cautions(days.tick) + [
+    cautions = list(instrument.cautions(days.tick)) + [
         f"tuning did not reach {target}. Give more days, or a --window of steady trading."
         for target in missed
     ]

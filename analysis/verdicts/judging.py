@@ -19,6 +19,7 @@ from analysis.verdicts.stability import (
     UNSTABLE,
     Verdict,
     is_metastable,
+    judge_runaway,
     judge_stability,
     read_walls,
 )
@@ -156,6 +157,8 @@ def _stability(model: Model, runs: Runs, volume: VolumeHistory | None) -> tuple[
         return Verdict(STABLE, "the book is the same after every order"), {}
     if volume is None:
         return Verdict(UNDECIDED, "the model does not report the volume of its book"), {}
+    if runaway := judge_runaway(model, runs):
+        return runaway, {}
     walls = read_walls(model, runs)
     parts = len(model.wall_gaps or ()) if walls else 1  # the gaps share a run's length
     if too_short := unmixed(model, runs, LEAST_MIXING_TIMES * parts):

@@ -13,7 +13,7 @@ from obsim_core.models.order_book import OrderBook, mean_shares
 from obsim_core.orders import CANCEL
 from obsim_core.statistics.estimates import Estimate, pooled, show_estimate
 from obsim_core.theory.walls import Reading, credited_wall, slower_wall, unseen_growth
-from obsim_core.variables import WALL_VARIABLES
+from obsim_core.variables import WALL_VARIABLES, WINDOWS
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 NOT_RUN = "not run"  # in place of a verdict, at a point with no finished run
@@ -69,6 +69,17 @@ def is_metastable(volume: VolumeHistory, walls: Walls | None) -> bool:
     if not (walls and walls.grow) or volume.diverges:
         return False
     return volume.is_calm or volume.growth + _Z * volume.growth_se < 2 * walls.growth.value
+
+
+def judge_runaway(model: Model, runs: Runs) -> Verdict | None:
+    """An exploding flow's rate grows with the events so far, so from each quarter to the next."""
+    ends = runs["window_time"][:, WINDOWS // 4 - 1 :: WINDOWS // 4]
+    with np.errstate(divide="ignore"):
+        rates = events_per_run(runs) / 4 / np.diff(ends, prepend=0)
+    if (rates[:, 1:] > rates[:, :-1]).all() and rates[:, -1].min() > model.runaway_rate:
+        reached = f"{rates[:, -1].mean():.3g} events a second"
+        return Verdict(UNSTABLE, f"the flow explodes: every run speeds up throughout, to {reached}")
+    return None
 
 
 def judge_stability(model: Model, volume: VolumeHistory, walls: Walls | None) -> Verdict:

@@ -145,6 +145,11 @@ class Model(Parameters):
         return None
 
     @property
+    def runaway_rate(self) -> float:
+        """Where only runs can show an explosion: the events per second past which one is likely."""
+        return math.inf
+
+    @property
     def memory_seconds(self) -> float:
         """The longest time over which the flow is known to remember its past."""
         return 0.0

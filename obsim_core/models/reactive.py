@@ -142,6 +142,12 @@ class ReactiveBook(Model):
         return True
 
     @property
+    def runaway_rate(self) -> float:
+        trader = self.memory.trader
+        slices = trader.slices / trader.cycle_seconds if trader else 0.0
+        return 100 * (max(*self.flow_scales, 1) / self.typical_wait + slices)
+
+    @property
     def memory_seconds(self) -> float:
         own = 1 / min(self.rows("decays")[0]) if self.memory_scale else 0.0
         return max(own, self.memory.seconds)
