@@ -86,12 +86,14 @@ def merge(
 ) -> xr.Dataset:
     """Join stores into `out`, which may be one of them, and return it.
 
-    `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions.
+    `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions. A warning
+    names any shard that is missing.
     """
     if isinstance(stores, str) or is_dataset(stores) or not isinstance(stores, Iterable):
         raise InputError("give the stores to merge as a list, such as ['a.zarr', 'b.zarr'].")
     keys = [axes] if isinstance(axes, str) else list(map(str, axes))
-    return merge_stores(list(stores), store_path(out, "--out "), keys, overwrite).lasting_dataset()
+    merged = merge_stores(list(stores), store_path(out, "--out "), keys, overwrite)
+    return merged.store.lasting_dataset()
 
 
 def replay(store: StoreLike, /, *, trace: bool = True, **coordinates: object) -> xr.Dataset:

@@ -1,4 +1,7 @@
-"""Join stores into one. Runs that several of them hold must agree."""
+"""Join stores into one. Runs that several of them hold must agree.
+
+If a shard of a sweep is missing, the rest is merged, the shard is named, and the exit status is 1.
+"""
 
 import argparse
 
@@ -24,6 +27,8 @@ def run(args: argparse.Namespace) -> int:
     from sweeps.store.summary import describe_counts, describe_grid
 
     paths = [local_path(store) for store in args.stores]
-    store = merge_stores(paths, local_path(args.out, "--out "), args.axis, args.overwrite)
+    store, lacks_shards = merge_stores(
+        paths, local_path(args.out, "--out "), args.axis, args.overwrite
+    )
     print_lines(describe_counts(store), describe_grid(store.grid))
-    return 0
+    return int(lacks_shards)

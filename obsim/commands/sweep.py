@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sweeps.config.request import load_request
 
-    request = load_request(args.overrides, args.config_dir, args.config_name)
+    request = load_request(args.overrides, args.config_dir, args.config_name, takes_shard=True)
     if args.cfg:
         print(request.to_yaml(args.resolve), end="")
         return 0
@@ -50,6 +50,9 @@ def _sweep(request: "Request", args: argparse.Namespace) -> int:
         return 1
     if not computed:
         print("Every run asked for was already in the store.")
+    if request.shard:
+        print("Next, once every shard is done: obsim merge, with the stores of them all")
+        return 0
     maps = store.path.with_name(store.path.stem + "-map") if store.path.name else "map"
     print(f"Next: {shlex.join(['obsim', 'map', str(store.path), '--out', str(maps)])}")
     return 0

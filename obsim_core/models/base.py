@@ -65,6 +65,9 @@ class Model(Parameters):
     family: ClassVar[str]
     samplers: ClassVar[tuple[Sampler, ...]]
     variables: ClassVar[Mapping[str, Variable]] = PRICE_VARIABLES
+    # Numbers that bear on the footprint, the sampler and the checks across keys only by being zero
+    # or not. A sweep is planned from one point for all that differ only in them.
+    free_keys: ClassVar[tuple[str, ...]] = ()
 
     def identity(self) -> list[object]:
         """The values that select the random stream, however they were spelt.

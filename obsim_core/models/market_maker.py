@@ -37,6 +37,7 @@ class MarketMaker(sections.FlowModel):
         Sampler("obsim_core.simulators.market_maker", stream_version=2),
         Sampler("obsim_core.simulators.memory_maker", sections.STREAM_VERSION),
     )
+    free_keys = ("market_rate", "ask.market_rate", "bid.market_rate", "u", *sections.FREE_KEYS)
 
     market_rate: float = setting(values.rate, 1.0)
     u: float = setting(values.number(0, 1), 0.5)

@@ -37,6 +37,13 @@ UNITS = {
     "trader.size": "shares",
 }
 
+FREE_KEYS = (
+    *(f"hawkes.{key}" for key in (*_RATIO_KEYS, "decay", "cross")),
+    *("signs.exponent", "market_fraction.exponent", "feedback.strength", "feedback.decay"),
+    *("activity.reversion", "activity.volatility", "activity.period"),
+    *("trader.seconds", "trader.rest"),
+)
+
 
 def as_tuple(given: Numbers, length: int = 1) -> tuple[float, ...]:
     return (given,) * length if isinstance(given, int | float) else tuple(given)

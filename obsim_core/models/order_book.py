@@ -26,6 +26,7 @@ _profile = values.by_level(values.rate)
 _shares = values.whole(1, values.MAX_SHARES)
 _volumes = values.optional(values.by_level(values.whole(0, values.MAX_SHARES)))
 _exponent = values.number(-10, 10)
+_SIDE_NUMBERS = ("market_rate", "limit_rate", "cancel_rate", "reservoir")
 _UNITS = {
     "K": "ticks",
     **dict.fromkeys(("market_rate", "limit_rate", "cancel_rate"), "per s"),
@@ -88,6 +89,12 @@ class OrderBook(sections.FlowModel):
         Sampler("obsim_core.simulators.memory_book", sections.STREAM_VERSION),
     )
     variables = BOOK_VARIABLES
+    free_keys = (
+        *(side + key for side in ("", "ask.", "bid.") for key in _SIDE_NUMBERS),
+        *(f"{kind}_size.{key}" for kind in ("market", "limit", "cancel") for key in "vs"),
+        *("limit_scale", "cancel_scale", "cancel_fraction", "q"),
+        *sections.FREE_KEYS,
+    )
 
     K: int = setting(values.whole(1, MAX_K), 10)
     market_rate: float = setting(values.rate, 1.0)

@@ -47,6 +47,7 @@ class ReactiveBook(Model):
     family: ClassVar[str] = "reactive"
     samplers = (Sampler("obsim_core.simulators.reactive", sections.STREAM_VERSION),)
     variables = PRICE_VARIABLES | VOLUME_VARIABLES
+    free_keys = ("memory_scale", "market_scale", "limit_scale", "inside_scale", "cancel_scale")
 
     K: int = setting(values.whole(2, MAX_LEVELS))
     memory_scale: float = setting(_scale, 1.0)

@@ -14,6 +14,7 @@ from sweeps.grid.points import MAX_RUNS
 from sweeps.grid.settings import Given, declared_keys
 
 _SECTIONS = ("model", "run", "engine")
+_MAX_SHARDS = 10_000
 
 
 def _text(key: str, value: object) -> str:
@@ -38,6 +39,14 @@ def _functions(key: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+def _shard(key: str, value: object) -> str:
+    match = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", str(value))
+    if not (match and 1 <= int(match[1]) <= int(match[2]) <= _MAX_SHARDS):
+        remedy = f"give I/N, such as 2/8: I counts from 1 to N, and N is at most {_MAX_SHARDS:,}."
+        raise SettingError(key, value, remedy)
+    return f"{int(match[1])}/{int(match[2])}"
+
+
 # The keys that say how and where to run. They cannot be swept.
 OPTIONS = {
     "run.replicates": Key(values.whole(1, MAX_RUNS), 4),
@@ -46,6 +55,7 @@ OPTIONS = {
     "engine.workers": Key(values.optional(values.whole(1, 100_000)), None),
     "engine.address": Key(values.optional(_text), None),
     "store": Key(_text, "results/sweep.zarr"),
+    "shard": Key(values.optional(_shard), None),
     "zip": Key(_key_groups, []),
     "statistics": Key(_functions, []),
 }

@@ -23,7 +23,7 @@ from sweeps.config.interpolation import Resolver, followed_keys
 from sweeps.config.keys import OPTIONS, FlatConfig, flatten, nest
 from sweeps.config.sampling import DEFAULT_SAMPLES, sample_axis
 from sweeps.engines import EngineChoice
-from sweeps.grid.points import Axis, Grid
+from sweeps.grid.points import Axis, Grid, Shard
 from sweeps.grid.settings import (
     Given,
     Settings,
@@ -50,6 +50,11 @@ class Request:
         return local_path(self.options["store"], "store=")
 
     @property
+    def shard(self) -> Shard | None:
+        given = self.options["shard"]
+        return Shard(*map(int, given.split("/"))) if given else None
+
+    @property
     def engine(self) -> EngineChoice:
         return EngineChoice(*(self.options[f"engine.{key}"] for key in EngineChoice._fields))
 
@@ -74,6 +79,7 @@ def load_request(
     config_dir: PathLike | None = None,
     config_name: str = "config",
     fallbacks: Mapping[str, int] | None = None,
+    takes_shard: bool = False,
 ) -> Request:
     """`fallbacks` are for keys that neither a line nor a config sets."""
     composer = Composer(config_dir, config_name)
@@ -103,6 +109,8 @@ def load_request(
         )
 
     variant = _alike(list(variants.values()))
+    if variant.options["shard"] and not takes_shard:
+        raise SettingError("shard", variant.options["shard"], "only obsim sweep runs in shards.")
     axes = variant.axes + group_axes(swept_groups, {k: v.fixed for k, v in variants.items()})
     refuse_clashes(variant.family, axes)
     on_axes = {key for axis in axes for key in axis.keys}

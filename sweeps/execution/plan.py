@@ -1,5 +1,7 @@
 """What a request still has to run, worked out before anything is written."""
 
+import dataclasses
+import functools
 import shlex
 import warnings
 from collections.abc import Sequence
@@ -14,13 +16,15 @@ from obsim_core.models.base import Sampler
 from obsim_core.runs import model_digest
 from obsim_core.variables import DONE
 from sweeps.execution.refilling import to_replay, unnamed_statistics
+from sweeps.grid.costs import costs_at, largest_sizes
 from sweeps.grid.joining import Mismatch, join, locate
-from sweeps.grid.points import Grid
+from sweeps.grid.points import Grid, Shard
 from sweeps.grid.settings import label
+from sweeps.grid.shards import shard_of_runs
 from sweeps.statistics.loading import Statistic
 from sweeps.store.arrays import Runs
 from sweeps.store.building import Source
-from sweeps.store.layout import MAX_STORE_BYTES, Layout, largest_sizes
+from sweeps.store.layout import MAX_STORE_BYTES, Layout
 from sweeps.store.reading import Store, read_store
 from sweeps.store.root import is_vacant
 
@@ -78,26 +82,42 @@ def make_plan(
     grid: Grid,
     path: Path,
     overwrite: bool = False,
-    only: Runs | None = None,
+    only: Runs | Shard | None = None,
     statistics: Sequence[Statistic] = (),
+    quiet: bool = True,
 ) -> Plan:
-    """`only` narrows the request to some runs of the grid, in a store that exists."""
+    """`only` narrows the request to a shard, or to some runs of the grid in a store that exists."""
+    sizes: dict[str, int] = {}
+    if isinstance(only, Shard):
+        costs = costs_at(grid, np.arange(grid.points), quiet)
+        shards = shard_of_runs(costs.seconds, grid.replicates, only.of)
+        grid, sizes = dataclasses.replace(grid, shards=only.of), costs.sizes
+        only = np.flatnonzero(shards == only.number)
+    plan = functools.partial(_plan, Layout(grid, sizes), only, statistics, quiet)
     if is_vacant(path):
-        return _plan(grid, None, statistics)
+        return plan(None)
     if overwrite:
         Store(path)  # only a store is ever overwritten
-        return _plan(grid, None, statistics)
-    return read_store(path, lambda store: _plan(grid, store, statistics, only))
+        return plan(None)
+    return read_store(path, plan)
 
 
 def _plan(
-    grid: Grid, store: Store | None, statistics: Sequence[Statistic], only: Runs | None = None
+    least: Layout,
+    only: Runs | None,
+    statistics: Sequence[Statistic],
+    quiet: bool,
+    store: Store | None,
 ) -> Plan:
-    whole, stored = grid, None
+    grid = whole = least.grid
+    stored = None
     if store:
         whole = _joined(store, grid)
+        if whole.runs == grid.runs:  # a larger grid would be cut into other shards
+            whole = dataclasses.replace(whole, shards=grid.shards)
         stored = Source(store, np.arange(store.grid.runs), locate(store.grid, whole))
-    wanted = np.sort(locate(grid, whole)[slice(None) if only is None else only])
+    wanted = locate(grid, whole) if store else np.arange(grid.runs)
+    wanted = np.sort(wanted[slice(None) if only is None else only], kind="stable")
     is_done = np.zeros(whole.runs, bool)
     if stored:
         is_done[stored.targets] = stored.store.status == DONE
@@ -111,9 +131,11 @@ def _plan(
     missing = wanted[is_missing[wanted]]
     if store and not is_done[wanted].all():
         cautions += unnamed_statistics(store, statistics)
-    points, point_of_run = np.unique(missing // whole.replicates, return_inverse=True)
-    sizes, costs, samplers, longest = _footprints(whole, points)
-    layout = Layout(whole, largest_sizes(store.layout.sizes if store else {}, sizes))
+    counts = np.bincount(missing // whole.replicates)
+    points = np.flatnonzero(counts)
+    costs, counts = costs_at(whole, points, quiet), counts[points]
+    stored_sizes = store.layout.sizes if store else {}
+    layout = Layout(whole, largest_sizes(stored_sizes, least.sizes, costs.sizes))
     if store:
         layout = layout.holding(store.layout.catalogue)
     if layout.bytes > MAX_STORE_BYTES:
@@ -121,7 +143,7 @@ def _plan(
             f"the store would take {layout.bytes / 2**40:.1f} TiB, past the limit of 1 TiB. Every "
             "run has room for the largest K, so give the largest values a store of their own."
         )
-    events, seconds = costs[point_of_run].T
+    events, seconds = np.repeat(costs.events, counts), np.repeat(costs.seconds, counts)
     if statistics:
         seconds += len(statistics) * (_SECONDS_PER_CALL + _SECONDS_PER_TRACED_EVENT * events)
     return Plan(
@@ -133,28 +155,11 @@ def _plan(
         statistics,
         lacks[missing],
         cautions,
-        longest,
+        costs.longest,
         events,
         seconds,
-        frozenset(samplers),
+        costs.samplers,
     )
-
-
-def _footprints(grid: Grid, points: Runs) -> tuple[dict[str, int], Floats, set[Sampler], int]:
-    """Building each point also checks the settings that are only wrong together."""
-    samplers, longest = set(), 0
-    sizes: dict[str, int] = {}
-    last_sizes, costs = sizes, np.empty((len(points), 2))
-    for i, point in enumerate(points.tolist()):
-        model, run = grid.build(point)
-        footprint = model.footprint(run)
-        samplers.add(model.sampler)
-        longest = max(longest, run.events)
-        costs[i] = footprint.events, footprint.seconds
-        if footprint.sizes != last_sizes:
-            last_sizes = footprint.sizes
-            sizes = largest_sizes(sizes, last_sizes)
-    return sizes, costs, samplers, longest
 
 
 def _joined(store: Store, grid: Grid) -> Grid:

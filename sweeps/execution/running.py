@@ -52,7 +52,7 @@ def run_sweep(
     start: _Start = EngineChoice.engine,
 ) -> Report:
     path = request.store
-    plan = plan_for(request, overwrite, only)
+    plan = plan_for(request, overwrite, only, quiet)
     if only is None:
         warn_of_idle_axes(request.grid)
     choice = settle_engine(request.engine, plan)
@@ -62,7 +62,8 @@ def run_sweep(
     try:
         with WriteAccess(path) as access:
             if not (overwrite or plan.still_holds(path)):
-                plan = make_plan(request.grid, path, False, only, plan.statistics)
+                part = request.shard or only
+                plan = make_plan(request.grid, path, False, part, plan.statistics, quiet)
             if not len(plan.missing):
                 return Report(_make_room(access, plan), plan.wanted, 0)
             with (
@@ -83,9 +84,13 @@ def run_sweep(
     return Report(writer.store, plan.wanted, meter.runs_done)
 
 
-def plan_for(request: Request, overwrite: bool, only: Runs | None = None) -> Plan:
+def plan_for(
+    request: Request, overwrite: bool, only: Runs | None = None, quiet: bool = False
+) -> Plan:
     statistics = load_statistics([*request.options["statistics"], *request.functions])
-    plan = make_plan(request.grid, request.store, overwrite, only, statistics)
+    plan = make_plan(
+        request.grid, request.store, overwrite, request.shard or only, statistics, quiet
+    )
     for caution in plan.cautions:
         warnings.warn(caution, stacklevel=4)
     return plan

@@ -10,7 +10,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 from obsim_core.errors import InputError, SettingError, show_value
 from obsim_core.models.base import Model
@@ -32,6 +32,11 @@ REPLICATE, SAMPLE = "replicate", "sample"
 
 Row: TypeAlias = tuple[Value, ...]
 Label: TypeAlias = int | float | str  # an element of a coordinate
+
+
+class Shard(NamedTuple):
+    number: int  # from 1
+    of: int
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,7 @@ class Grid:
     replicates: int
     choices: Mapping[str, str]  # of the config groups that are not swept
     added: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # by `refine`, by axis
+    shards: int = 0  # how many it was cut into, in a store that holds only some of them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(sorted(self.axes, key=lambda axis: axis.name)))
@@ -146,7 +152,8 @@ class Grid:
         fixed, choices = dict(self.fixed), dict(self.choices)
         record = {"family": self.family, "fixed": fixed, "axes": axes, "choices": choices}
         added = {"added": dict(self.added)} if self.added else {}
-        return json.dumps({**record, **added, "replicates": self.replicates}, sort_keys=True)
+        counts = {"replicates": self.replicates} | ({"shards": self.shards} if self.shards else {})
+        return json.dumps({**record, **added, **counts}, sort_keys=True)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -162,8 +169,9 @@ class Grid:
         given = defaults | record["fixed"]
         fixed = {key: check(key, value) for key, value in given.items() if key not in swept}
         added = {name: tuple(values) for name, values in record.get("added", {}).items()}
+        replicates, shards = record["replicates"], int(record.get("shards", 0))
         return cls(
-            record["family"], fixed, tuple(axes), record["replicates"], record["choices"], added
+            record["family"], fixed, tuple(axes), replicates, record["choices"], added, shards
         )
 
     @functools.cached_property

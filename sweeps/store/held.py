@@ -88,6 +88,7 @@ def _on_its_grid(dataset: xr.Dataset, whole: Grid) -> tuple[Grid, xr.Dataset]:
     if len(rows) <= rows[-1]:  # a replicate's number is part of its seed
         dataset = dataset.reindex({REPLICATE: range(rows[-1] + 1)}, fill_value={"error": ""})
     grid = dataclasses.replace(whole, axes=tuple(axes[:-1]), replicates=rows[-1] + 1)
+    grid = dataclasses.replace(grid, shards=whole.shards if grid.runs == whole.runs else 0)
     return grid, dataset.assign_attrs({CONFIG_KEY: grid.to_json()})
 
 

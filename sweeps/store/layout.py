@@ -152,10 +152,6 @@ class Layout:
             yield name, name, labels, DIMENSIONS[name].attrs if name in self.sizes else {}
 
 
-def largest_sizes(*sizes: Mapping[str, int]) -> dict[str, int]:
-    return {name: max(each.get(name, 0) for each in sizes) for some in sizes for name in some}
-
-
 def library_versions() -> dict[str, str]:
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return versions | {"python": platform.python_version(), "machine": platform.machine()}

@@ -1,22 +1,27 @@
 """Joining stores into a new one."""
 
+import dataclasses
 import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from obsim_core.arrays import Bools, Ints
 from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.models.families import FAMILIES
 from obsim_core.variables import DONE, NOT_RUN
+from sweeps.grid.costs import costs_at, largest_sizes
 from sweeps.grid.joining import Mismatch, is_spelt_alike, join, locate, with_axis
 from sweeps.grid.points import Grid
 from sweeps.grid.settings import short_name
+from sweeps.grid.shards import name_shards, shard_of_runs
 from sweeps.store.arrays import Runs, is_blank, padded
 from sweeps.store.building import Source, WriteAccess
 from sweeps.store.catalogue import Catalogue, Clash
-from sweeps.store.layout import Layout, largest_sizes
+from sweeps.store.layout import Layout
 from sweeps.store.reading import Store, StoreLike, is_dataset, read_store
 from sweeps.store.root import is_vacant
 
@@ -24,9 +29,14 @@ from sweeps.store.root import is_vacant
 _TOLERANCE = {"float64": 1e-9, "float32": 1e-5}
 
 
+class Merged(NamedTuple):
+    store: Store
+    lacks_shards: bool
+
+
 def merge_stores(
     given: Sequence[StoreLike], out: Path, axes: Sequence[str] = (), overwrite: bool = False
-) -> Store:
+) -> Merged:
     """`axes` are fixed keys that differ between the stores, and are to become dimensions."""
     if not given:
         raise InputError("give the stores to merge.")
@@ -45,17 +55,42 @@ def merge_stores(
             )
     grids = [_with_axes(store.grid, axes) for store in stores]
     whole = _join_all(stores, grids)
+    sources = _choose_runs(stores, grids, whole)
+    gaps = list(_missing_shards(stores, grids, whole, sources))
+    shards = next((grid.shards for grid, _ in gaps if grid.runs == whole.runs), 0)
+    whole = dataclasses.replace(whole, shards=shards)
     layout = Layout(whole, largest_sizes(*(store.layout.sizes for store in stores)))
     try:
         catalogues = (store.layout.catalogue for store in stores)
         layout = layout.holding(functools.reduce(Catalogue.joined, catalogues))
     except Clash as cause:
         raise InputError(f"the stores cannot be merged: {cause}.") from None
-    sources = _choose_runs(stores, grids, whole)
     with WriteAccess(out) as access:
         if not (extended.is_untouched() if extended else overwrite or is_vacant(out)):
             raise InputError(f"{out} changed during the merge. Repeat the command.")
-        return access.rebuild(layout, sources)
+        merged = access.rebuild(layout, sources)
+    for _, message in gaps:
+        warnings.warn(message, stacklevel=3)
+    return Merged(merged, bool(gaps))
+
+
+def _missing_shards(
+    stores: Sequence[Store], grids: Sequence[Grid], whole: Grid, sources: Sequence[Source]
+) -> Iterator[tuple[Grid, str]]:
+    """For each sweep that was cut into shards and of which runs are lacking."""
+    is_lacking = np.ones(whole.runs, bool)
+    for source in sources:
+        is_lacking[source.targets] = False
+    sweeps = {s.grid.to_json(): (s, grid) for s, grid in zip(stores, grids, strict=True)}
+    for store, grid in sweeps.values():
+        if (count := store.grid.shards) and (lacking := is_lacking[locate(grid, whole)]).any():
+            seconds = costs_at(store.grid, np.arange(grid.points)).seconds
+            shards = np.unique(shard_of_runs(seconds, grid.replicates, count)[lacking])
+            yield (
+                store.grid,
+                f"missing or unfinished: {name_shards(shards, count)}, so {lacking.sum():,} runs "
+                f"of the sweep in {store.path} are lacking. Run that, and merge it in.",
+            )
 
 
 def _with_axes(grid: Grid, keys: Sequence[str]) -> Grid:
@@ -96,26 +131,37 @@ def _join_all(stores: Sequence[Store], grids: Sequence[Grid]) -> Grid:
 
 def _choose_runs(stores: Sequence[Store], grids: Sequence[Grid], whole: Grid) -> list[Source]:
     """A finished run beats a failed one, a newer stream an older, and then the exact settings."""
-    targets = [locate(grid, whole) for grid in grids]
-    is_exact = [is_spelt_alike(grid, whole) for grid in grids]
-    ages = [(store.status != NOT_RUN) + store.stream_versions() for store in stores]
-    ranks = [2 * age + exact for age, exact in zip(ages, is_exact, strict=True)]
+    offers = [_offer(store, grid, whole) for store, grid in zip(stores, grids, strict=True)]
     best = np.zeros(whole.runs, np.int64)
-    for i, (store, rank, target) in enumerate(zip(stores, ranks, targets, strict=True)):
-        for j in range(i):
-            _, own, others = np.intersect1d(target, targets[j], True, return_indices=True)
-            alike = (rank[own] == ranks[j][others]) & (store.status[own] == DONE) & is_exact[i][own]
-            _refuse_conflict(stores[j], others[alike], store, own[alike])
-        best[target] = np.maximum(best[target], rank)
-    for store, age, target in zip(stores, ages, targets, strict=True):
-        if outdated := np.count_nonzero((store.status == DONE) & (age < best[target] // 2)):
+    for i, (source, rank, is_comparable) in enumerate(offers):
+        # Shards share no run, and there may be too many to compare each pair.
+        for other, other_rank, _ in offers[:i] if best[source.targets].any() else ():
+            _, own, others = np.intersect1d(source.targets, other.targets, True, True)
+            alike = (rank[own] == other_rank[others]) & is_comparable[own]
+            own, others = source.runs[own[alike]], other.runs[others[alike]]
+            _refuse_conflict(other.store, others, source.store, own)
+        best[source.targets] = np.maximum(best[source.targets], rank)
+    chosen = []
+    for (store, runs, targets), rank, _ in offers:
+        is_outdated = (store.status[runs] == DONE) & (rank // 2 < best[targets] // 2)
+        if is_outdated.any():
             warnings.warn(
-                f"{outdated:,} runs of {store.path} give way to the same runs from a newer stream "
-                "version, whose numbers differ by chance.",
+                f"{is_outdated.sum():,} runs of {store.path} give way to the same runs from a "
+                "newer stream version, whose numbers differ by chance.",
                 stacklevel=2,
             )
-    chosen = [np.flatnonzero(rank == best[t]) for rank, t in zip(ranks, targets, strict=True)]
-    return [Source(s, runs, t[runs]) for s, runs, t in zip(stores, chosen, targets, strict=True)]
+        is_best = rank == best[targets]
+        chosen.append(Source(store, runs[is_best], targets[is_best]))
+    return chosen
+
+
+def _offer(store: Store, grid: Grid, whole: Grid) -> tuple[Source, Ints, Bools]:
+    """The runs that it has tried, their ranks, and which must agree with others of that rank."""
+    runs = np.flatnonzero(store.status != NOT_RUN)
+    is_exact = is_spelt_alike(grid, whole)[runs]
+    rank = 2 * (1 + store.stream_versions()[runs]) + is_exact
+    is_comparable = is_exact & (store.status[runs] == DONE)
+    return Source(store, runs, locate(grid, whole)[runs]), rank, is_comparable
 
 
 def _refuse_conflict(first: Store, first_runs: Runs, second: Store, second_runs: Runs) -> None:

@@ -40,6 +40,10 @@ def describe_counts(store: Store) -> list[str]:
     ]
     if store.grid.added:
         lines.append("  It is refined, and so has room for many runs that were never needed.")
+    if store.grid.shards and counts[NOT_RUN]:
+        lines.append(
+            f"  Its sweep is cut into {store.grid.shards:,} shards, for obsim merge to join."
+        )
     current = {sampler.stream_version for sampler in FAMILIES[store.grid.family].samplers}
     for version, count in enumerate(np.bincount(store.stream_versions())):
         if count and version not in (0, *current):

@@ -60,8 +60,10 @@ def start_slurm(home, daemons):
         (home / "munge.socket").exists
     )
     controller = start("slurmctld", "-D")
-    for node, host in HOSTS.items():
-        start("unshare", "-u", "sh", "-c", f"hostname {host} && exec slurmd -D -N {node}")
+    (home / "ray").mkdir()
+    for node, host in HOSTS.items():  # each with its own name, processes and folder for Ray
+        script = f"hostname {host} && mount -t tmpfs none {home}/ray && slurmd -D -N {node}; exit"
+        start("unshare", "--uts", "--pid", "--fork", "--mount-proc", "sh", "-c", script)
     controller.wait_for(lambda: output("sinfo -h -N -o %t").split() == ["idle"] * len(HOSTS))
 
 
@@ -79,9 +81,9 @@ def scaled_down(script, events=EVENTS):
     return script
 
 
-def submit(script):
+def submit(script, *options):
     Path("job.sh").write_text(script)
-    return subprocess.check_output(["sbatch", "--parsable", "job.sh"], text=True).strip()
+    return subprocess.check_output(["sbatch", "--parsable", *options, "job.sh"], text=True).strip()
 
 
 def finish():
@@ -117,6 +119,18 @@ def a_cancelled_job_keeps_its_runs(_):
     assert (obsim.open_store("results/stability.zarr").status == 1).all()
 
 
+def a_job_array(expected):
+    script, merge = recipes("A job array")
+    submit(scaled_down(script), "--array=1-2,4-8")
+    finish()
+    done = subprocess.run(merge, shell=True, capture_output=True, text=True)
+    assert done.returncode == 1 and "shard 3/8" in done.stderr, done.stderr
+    submit(scaled_down(script), "--array=3")
+    finish()
+    subprocess.run(merge, shell=True, check=True, stdout=subprocess.DEVNULL)
+    assert_same_results("results/stability.zarr", expected)
+
+
 def several_nodes(expected):
     """The head is left with no CPU, so the other nodes do all the work."""
     (script,) = recipes("Several nodes")
@@ -136,7 +150,7 @@ def main():
         os.chdir(home)
         start_slurm(home, daemons)
         expected = obsim.sweep("experiment=stability", EVENTS, "engine=local", quiet=True).load()
-        for scenario in (several_nodes, one_node, a_cancelled_job_keeps_its_runs):
+        for scenario in (a_job_array, several_nodes, one_node, a_cancelled_job_keeps_its_runs):
             (home / scenario.__name__).mkdir()
             os.chdir(home / scenario.__name__)
             scenario(expected)
