@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from analysis.maps.means import mean_over_runs, plotted_variables
+from analysis.maps.means import mean_over_runs, runs_with_values
 from analysis.maps.plots import draw_plot
 from analysis.output.style import check_plot_file, paper_style, save_plot
 from analysis.verdicts.stability import UNSTABLE
@@ -53,8 +53,8 @@ def plot(
         check_plot_file(file)
 
     def draw(opened: Store) -> "Figure":
-        runs = opened.dataset()
-        means = mean_over_runs(view(runs, opened.grid, plotted_variables(runs, variable)), variable)
+        runs = runs_with_values(opened.dataset(), variable)
+        means = mean_over_runs(view(runs, opened.grid, map(str, runs)), variable)
         if not means["value"].count():
             raise InputError(
                 f"no finished run has a value of {variable}, so there is nothing to plot."

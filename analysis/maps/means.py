@@ -5,12 +5,12 @@ import xarray as xr
 
 from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.statistics.estimates import pooled
-from obsim_core.variables import DONE, RUN_RECORD
+from obsim_core.variables import DONE, NOT_RUN, RUN_RECORD
 
 LAG_SECONDS = "lag_seconds"
 
 
-def plotted_variables(runs: xr.Dataset, variable: str) -> list[str]:
+def _plotted_variables(runs: xr.Dataset, variable: str) -> list[str]:
     """All that the plot of `variable` reads."""
     if not isinstance(variable, str):
         raise InputError(f"give the name of a variable, not a {type(variable).__name__}.")
@@ -25,9 +25,16 @@ def plotted_variables(runs: xr.Dataset, variable: str) -> list[str]:
     return [name for name in wanted if name in runs]
 
 
+def runs_with_values(runs: xr.Dataset, variable: str) -> xr.Dataset:
+    """A run that lacks the variable, such as a statistic of the user's, counts as not run."""
+    read = runs[_plotted_variables(runs, variable)]
+    has_value = read[variable].notnull().any(set(read[variable].dims) - set(read["status"].dims))
+    return read.assign(status=read["status"].where(has_value, NOT_RUN))
+
+
 def mean_over_runs(runs: xr.Dataset, variable: str) -> xr.Dataset:
     """The `value` and `error` of each point, from its `runs`; and any `lag_seconds`."""
-    read = runs[plotted_variables(runs, variable)]
+    read = runs_with_values(runs, variable)
     done = read["status"] == DONE
     values = read[variable].astype(float)
     errors = read.get(f"{variable}_se", xr.full_like(values, np.nan))

@@ -71,6 +71,7 @@ def test_a_variable_is_drawn_over_its_own_dimension(store):
     np.testing.assert_allclose(lags, runs.lag_seconds.mean("replicate")[: len(lags)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [

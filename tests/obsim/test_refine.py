@@ -14,7 +14,7 @@ from obsim_core.runs import Run
 from obsim_core.simulators.order_book import BookSimulator
 from tests.commands import Command, assert_same_results, done_count, run
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.usefixtures("in_empty_folder"), pytest.mark.slow]
 
 BASE = "model.cancellation=constant", "run.events=2e4", "run.replicates=2", "engine=local"
 GRID = "model.K=1,2", "model.limit_rate=1,2,3"
@@ -36,17 +36,17 @@ def events_in(store):
 def refined(tmp_path_factory):
     store = tmp_path_factory.mktemp("refine") / "a.zarr"
     sweep(*GRID, store=store)
-    return store, obsim.refine(store, "engine=local", tolerance="60%", quiet=True)
+    return store, obsim.refine(store, "engine=local", tolerance="5%", quiet=True)
 
 
 def test_the_boundary_is_bracketed_and_a_repeat_runs_nothing(refined, monkeypatch):
     store, found = refined
     assert ((found.boundary_low < EXACT) & (found.boundary_high > EXACT)).all()
-    assert (found.boundary_high <= 1.6 * found.boundary_low).all()
+    assert (found.boundary_high <= 1.05 * found.boundary_low).all()
     assert found.events_spent == events_in(store) - 12 * 2e4 * 2.1 - 6 * (1e4 + 2e4)
     monkeypatch.setattr(BookSimulator, "__call__", None)
     again = obsim.refine(
-        obsim.open_store(store), "engine=local", tolerance=0.6, max_events=found.events_spent
+        obsim.open_store(store), "engine=local", tolerance=0.05, max_events=found.events_spent
     )
     assert again.identical(found)
 
@@ -77,7 +77,6 @@ def test_bad_options_are_refused(refined, arguments, message, capsys):
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_the_budget_is_never_passed_and_the_sweep_still_joins():
     sweep(*GRID)
     with pytest.warns(UserWarning, match=r"not yet within 1%: 2\. Raise --max-events"):
@@ -94,7 +93,6 @@ def test_the_budget_is_never_passed_and_the_sweep_still_joins():
     assert np.isfinite(curve[0].get_xydata()).sum() == 2 * (verdicts.runs.sel(K=1) > 0).sum()
 
 
-@pytest.mark.slow
 def test_sampled_points_are_lengthened_and_lengths_by_hand_become_one_map():
     sweep("model.K=1", "model.limit_rate=interval(3,4)", "run.samples=2", "run.events=100")
     found = obsim.refine("a.zarr", "engine=local", quiet=True)
@@ -107,7 +105,6 @@ def test_sampled_points_are_lengthened_and_lengths_by_hand_become_one_map():
         obsim.refine("c.zarr")
 
 
-@pytest.mark.slow
 def test_failed_runs_end_the_refinement_and_are_tried_again(monkeypatch, capsys):
     sweep("model.K=1", "model.limit_rate=1,4")
     command = ["refine", "a.zarr", "engine=local", "--tolerance", "1"]
@@ -118,7 +115,6 @@ def test_failed_runs_end_the_refinement_and_are_tried_again(monkeypatch, capsys)
     assert main(command) == 0
 
 
-@pytest.mark.slow
 def test_a_refinement_killed_on_ray_ends_as_one_that_ran_through():
     sweep(*GRID)
     shutil.copytree("a.zarr", "b.zarr")
@@ -132,3 +128,12 @@ def test_a_refinement_killed_on_ray_ends_as_one_that_ran_through():
     assert f"Spent {whole.events_spent:.3g} of" in printed
     assert_same_results("a.zarr", "b.zarr")
     assert not list(Path().glob("*/.staging"))
+
+
+def test_a_variable_that_the_added_runs_lack_is_plotted_from_the_sweeps_own(refined):
+    runs = obsim.open_store(refined[0])
+    assert runs.sizes["events"] > 1
+    own = runs.event_rate.where(runs.events == 20_000)
+    [curve, _] = obsim.plot(runs.assign(mine=own), "mine").axes[0].containers
+    expected = own.sel(K=1, events=20_000).mean("replicate").dropna("limit_rate")
+    np.testing.assert_allclose(curve[0].get_xydata().T, [expected.limit_rate, expected])
