@@ -29,7 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
             "kernel": lambda: kernel.measure(sample),
-            "memory": memory.measure,
+            "memory": lambda: memory.measure(sample),
             "waiting": lambda: waiting.measure(Path(scratch)),
             "scale": lambda: scale.measure(Path(scratch)),
             "calibration": lambda: calibration.measure(sample) if sample else (),

@@ -1,9 +1,12 @@
 """Flow with memory on one core, as ratios to a plain simulator and to the hawkes-rs library."""
 
+import functools
 import importlib
 import statistics
+from pathlib import Path
 
-from benchmarks import memory_baseline
+import obsim
+from benchmarks import baseline, memory_baseline
 from benchmarks.kernel import EVENTS, kernel_job
 from benchmarks.measuring import Figures, best_seconds, peak_bytes
 from obsim_core.models.market_maker import MarketMaker
@@ -30,7 +33,7 @@ MODELS = {
 }
 
 
-def measure() -> Figures:
+def measure(goog_sample: Path | None) -> Figures:
     ratios = []
     for name in MODELS:
         ours, theirs = _against_baseline(name)
@@ -39,6 +42,12 @@ def measure() -> Figures:
     yield "x plain simulator: geometric mean of those four", statistics.geometric_mean(ratios)
     ours, theirs = _against_library(ratio=0.6, cross=0.2, decay=5.0)
     yield f"x hawkes-rs: excited market maker ({EVENTS / ours / 1e6:.0f} M events/s)", theirs / ours
+    if goog_sample:
+        fitted = obsim.calibrate(goog_sample, model="reactive", events=0, quiet=True).model
+        plain = functools.partial(baseline.simulate, *baseline.MODELS["schn"], EVENTS, 1)
+        ours, theirs = best_seconds([kernel_job(fitted), plain], ROUNDS)
+        speed = f"K={fitted.K}, {EVENTS / ours / 1e6:.1f} M events/s"
+        yield f"x plain Poisson simulator on schn: reactive GOOG ({speed})", theirs / ours
     run = "import obsim, sys; from benchmarks.memory import MODELS\n"
     run += "obsim.simulate(MODELS['hawkes'], int(sys.argv[1]))"
     extra = peak_bytes(run, 5 * 10**8) - peak_bytes(run, 10**7)

@@ -6,6 +6,7 @@ import obsim
 from obsim import Lognormal, MarketMaker, OrderBook
 from obsim_core.models.families import FAMILIES
 from obsim_core.runs import RELEASE_OF_STREAM
+from tests.reactive_books import small_book
 
 SIZES = {"limit_size": Lognormal(5, 1.5), "cancel_size": Lognormal(5, 1), "reservoir": 100}
 MODELS = {
@@ -22,6 +23,7 @@ MODELS = {
     "feedback": OrderBook(K=30, cancellation="fractional", feedback={"strength": 1}),
     "active": OrderBook(activity={"volatility": 1, "profile": [1, 2], "period": 50}),
     "local trader": MarketMaker(local={"prices": [-9, 9], "ask": [2, 0]}, trader={"size": 1}),
+    "reactive": small_book(),
 }
 
 # By version: the duration and sigma2_event. Add a version; never alter one.
@@ -42,6 +44,7 @@ RECORDED = {
         "feedback": (0.290626411406, 0.0107543682018),
         "active": (3386.51870014, 0.11335665979),
         "local trader": (99254.9704701, -0.00182735810501),
+        "reactive": (13081.116845, 0.117943457306),
     },
 }
 
