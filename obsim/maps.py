@@ -1,5 +1,7 @@
 """The functions behind `obsim map`."""
 
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
@@ -71,7 +73,7 @@ def draw_maps(
         judged = judge_store(opened)
         axes = choose_axes(judged, axis_name(x), axis_name(y))
         runs = view(opened.dataset(), opened.grid, SIGNATURE_VARIABLES)
-        write_report(runs, judged, axes, opened.path.absolute().name, folder)
+        write_report(runs, judged, axes, Path(opened.name).absolute().name, folder)
         return judged
 
     return read_store(store, draw)

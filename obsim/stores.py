@@ -1,12 +1,13 @@
 """The functions behind `obsim status`, `export`, `merge` and `replay`."""
 
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from analysis.output.tables import check_target, write_dataset
+from analysis.output.tables import check_suffix, check_target, write_dataset
 from obsim_core.errors import InputError, SettingError, suggest
 from obsim_core.folders import PathLike, local_path
 from obsim_core.simulators.datasets import run_dataset
@@ -14,8 +15,9 @@ from obsim_core.statistics.estimates import pooled
 from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.execution.memory import refuse_long_trace
 from sweeps.grid.points import REPLICATE
+from sweeps.store.buckets import Remote, url_of
 from sweeps.store.merging import merge_stores
-from sweeps.store.reading import Store, StoreLike, is_dataset, read_store, store_path
+from sweeps.store.reading import Store, StoreLike, is_dataset, read_store
 from sweeps.store.replaying import stored_run
 
 
@@ -50,12 +52,16 @@ def status(store: StoreLike) -> xr.Dataset:
 
 def export(
     store: StoreLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
-) -> Path:
+) -> Path | str:
     """Write a store as `.nc` (all of it), or as `.csv` or `.parquet` (a row for each run).
 
     A table holds the variables with one number per run. Name another `variable`, such as
-    `mean_depth`, to get that one instead, with a row for each of its elements.
+    `mean_depth`, to get that one instead, with a row for each of its elements. The result is the
+    file's path, or its URL if that was given.
     """
+    if url := url_of(file):
+        _export_to_url(store, url, variable, overwrite)
+        return url
     target = local_path(file)
     check_target(target, overwrite)
 
@@ -77,6 +83,19 @@ def export(
     return target
 
 
+def _export_to_url(store: StoreLike, url: str, variable: str | None, overwrite: bool) -> None:
+    if "/" not in url.removeprefix("s3://"):
+        raise InputError(f"{url} is a bucket. Give a file in it, such as {url}/runs.csv.")
+    check_suffix(url)
+    remote = Remote(url)
+    if not overwrite and remote.exists():
+        raise InputError(f"{url} exists. Give another name, or replace it with --overwrite.")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, f"runs{Path(url).suffix}")
+        export(store, file, variable=variable)
+        remote.put_file(file)
+
+
 def merge(
     stores: Iterable[StoreLike],
     out: StoreLike,
@@ -92,7 +111,7 @@ def merge(
     if isinstance(stores, str) or is_dataset(stores) or not isinstance(stores, Iterable):
         raise InputError("give the stores to merge as a list, such as ['a.zarr', 'b.zarr'].")
     keys = [axes] if isinstance(axes, str) else list(map(str, axes))
-    merged = merge_stores(list(stores), store_path(out, "--out "), keys, overwrite)
+    merged = merge_stores(list(stores), out, keys, overwrite)
     return merged.store.lasting_dataset()
 
 

@@ -21,10 +21,13 @@ def local_path(given: PathLike, option: str = "") -> Path:
         raise InputError(f"{option}{type(given).__name__} is not a path. Give a file or a folder.")
     text = str(given) if "://" in str(given) else os.fspath(given)
     if "://" in text or _URL.match(str(Path(text))):
-        raise InputError(
-            f"{option}{text}: this is a URL, and obsim reads and writes only on this machine. Give "
-            "a local path, and copy the files from or to that address yourself."
-        )
+        remedy = "Give a local path, and copy the files from or to that address yourself."
+        if option == "store=":
+            remedy = (
+                "Give a local path. obsim merge STORE --out OTHER copies a store to or from an "
+                "s3:// URL, and the commands that only read a store take one, as text."
+            )
+        raise InputError(f"{option}{text}: this is a URL, which cannot be used here. {remedy}")
     try:
         if b"\0" not in os.fsencode(text):
             return Path(text).expanduser()

@@ -11,9 +11,13 @@ from obsim_core.folders import written_whole
 _SUFFIXES = (".csv", ".parquet", ".nc")
 
 
-def check_target(file: Path, overwrite: bool) -> None:
-    if file.suffix.lower() not in _SUFFIXES:
+def check_suffix(file: Path | str) -> None:
+    if Path(file).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{file}: the name must end in one of {', '.join(_SUFFIXES)}.")
+
+
+def check_target(file: Path, overwrite: bool) -> None:
+    check_suffix(file)
     if file.is_dir() or (file.exists() and not overwrite):
         raise InputError(f"{file} exists. Give another name, or replace it with --overwrite.")
 

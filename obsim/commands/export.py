@@ -18,6 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     file = obsim.export(args.store, args.file, variable=args.variable, overwrite=args.overwrite)
     print(f"Wrote {file}")
-    if not args.variable and file.suffix.lower() != ".nc":
+    if not args.variable and not str(file).lower().endswith(".nc"):
         print("It has one row per run. For depth, signatures and the like, use --variable or .nc.")
     return 0

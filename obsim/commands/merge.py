@@ -6,12 +6,13 @@ If a shard of a sweep is missing, the rest is merged, the shard is named, and th
 import argparse
 
 from obsim.commands import print_lines
-from obsim_core.folders import local_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("stores", nargs="+", metavar="STORE")
-    parser.add_argument("--out", required=True, metavar="STORE", help="may be an input")
+    parser.add_argument(
+        "--out", required=True, metavar="STORE", help="may be an input, or s3://..."
+    )
     parser.add_argument(
         "--axis",
         action="append",
@@ -26,9 +27,6 @@ def run(args: argparse.Namespace) -> int:
     from sweeps.store.merging import merge_stores
     from sweeps.store.summary import describe_counts, describe_grid
 
-    paths = [local_path(store) for store in args.stores]
-    store, lacks_shards = merge_stores(
-        paths, local_path(args.out, "--out "), args.axis, args.overwrite
-    )
+    store, lacks_shards = merge_stores(args.stores, args.out, args.axis, args.overwrite)
     print_lines(describe_counts(store), describe_grid(store.grid))
     return int(lacks_shards)

@@ -22,7 +22,8 @@ class HeldStore(Store):
     """It holds what the dataset holds, whatever has become of the files since."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.path = Path(dataset.encoding.get("source", "the dataset"))
+        self.name = str(dataset.encoding.get("source", "the dataset"))
+        self.path = Path(self.name)
         check_format(self.path, dataset.attrs)
         for name in (CONFIG_KEY, VERSIONS_KEY, *RUN_RECORD):
             if name not in (dataset if name in RUN_RECORD else dataset.attrs):

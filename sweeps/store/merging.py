@@ -19,10 +19,11 @@ from sweeps.grid.points import Grid
 from sweeps.grid.settings import short_name
 from sweeps.grid.shards import name_shards, shard_of_runs
 from sweeps.store.arrays import Runs, is_blank, padded
+from sweeps.store.buckets import Remote, url_of
 from sweeps.store.building import Source, WriteAccess
 from sweeps.store.catalogue import Catalogue, Clash
 from sweeps.store.layout import Layout
-from sweeps.store.reading import Store, StoreLike, is_dataset, read_store
+from sweeps.store.reading import Store, StoreLike, is_dataset, read_store, store_path, store_url
 from sweeps.store.root import is_vacant
 
 # Machines may round the last bit of a logarithm differently. Any real difference is far larger.
@@ -35,13 +36,24 @@ class Merged(NamedTuple):
 
 
 def merge_stores(
-    given: Sequence[StoreLike], out: Path, axes: Sequence[str] = (), overwrite: bool = False
+    given: Sequence[StoreLike], out: StoreLike, axes: Sequence[str] = (), overwrite: bool = False
 ) -> Merged:
     """`axes` are fixed keys that differ between the stores, and are to become dimensions."""
     if not given:
         raise InputError("give the stores to merge.")
+    if not (url := store_url(out)):
+        return _merge(given, store_path(out, "--out "), None, axes, overwrite)
+    with Remote(url).edited_store() as remote, remote.named_by_url():
+        fetched = [remote.folder if url_of(each) == url else each for each in given]
+        merged = _merge(fetched, remote.folder, url, axes, overwrite)
+    return merged._replace(store=Store(remote.folder, remote))
+
+
+def _merge(
+    given: Sequence[StoreLike], out: Path, url: str | None, axes: Sequence[str], overwrite: bool
+) -> Merged:
     stores = [read_store(each, lambda store: store) for each in given]
-    at_out = [i for i, store in enumerate(stores) if store.path.resolve() == out.resolve()]
+    at_out = [i for i, s in enumerate(stores) if s.path.resolve() == out.resolve() or s.name == url]
     extended = next((stores[i] for i in at_out if not is_dataset(given[i])), None)
     if at_out and not (extended or overwrite or is_vacant(out)):
         # The dataset may be a part of the store, or older than it.
@@ -53,6 +65,8 @@ def merge_stores(
                 f"{out} already holds a store. List it among the stores to add to it, or replace "
                 "it with --overwrite."
             )
+    for store in stores:
+        store.name = url if url and store.path == out else store.name
     grids = [_with_axes(store.grid, axes) for store in stores]
     whole = _join_all(stores, grids)
     sources = _choose_runs(stores, grids, whole)
@@ -70,7 +84,7 @@ def merge_stores(
             raise InputError(f"{out} changed during the merge. Repeat the command.")
         merged = access.rebuild(layout, sources)
     for _, message in gaps:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
     return Merged(merged, bool(gaps))
 
 
@@ -89,7 +103,7 @@ def _missing_shards(
             yield (
                 store.grid,
                 f"missing or unfinished: {name_shards(shards, count)}, so {lacking.sum():,} runs "
-                f"of the sweep in {store.path} are lacking. Run that, and merge it in.",
+                f"of the sweep in {store.name} are lacking. Run that, and merge it in.",
             )
 
 
@@ -119,13 +133,13 @@ def _join_all(stores: Sequence[Store], grids: Sequence[Grid]) -> Grid:
             store, cause = problem
             options = " ".join(f"--axis {key}" for key in cause.fixed_keys)
             remedy = f" To keep both, add {options}." if options else ""
-            raise InputError(f"{first.path} and {store.path} cannot be merged: {cause}.{remedy}")
+            raise InputError(f"{first.name} and {store.name} cannot be merged: {cause}.{remedy}")
     # A config group may have become an axis only late, which gives meaning to the labels.
     for store, grid in zip(stores, grids, strict=True):
         try:
             whole = join(whole, grid)
         except Mismatch as cause:
-            raise InputError(f"{store.path} cannot be merged with the others: {cause}.") from None
+            raise InputError(f"{store.name} cannot be merged with the others: {cause}.") from None
     return whole
 
 
@@ -146,7 +160,7 @@ def _choose_runs(stores: Sequence[Store], grids: Sequence[Grid], whole: Grid) ->
         is_outdated = (store.status[runs] == DONE) & (rank // 2 < best[targets] // 2)
         if is_outdated.any():
             warnings.warn(
-                f"{is_outdated.sum():,} runs of {store.path} give way to the same runs from a "
+                f"{is_outdated.sum():,} runs of {store.name} give way to the same runs from a "
                 "newer stream version, whose numbers differ by chance.",
                 stacklevel=2,
             )
@@ -179,7 +193,7 @@ def _refuse_conflict(first: Store, first_runs: Runs, second: Store, second_runs:
             if not same.all():
                 run = first.grid.describe_run(first_runs[part][np.argwhere(~same)[0, 0]])
                 raise InputError(
-                    f"{first.path} and {second.path} conflict: {name} differs for the run {run}, "
+                    f"{first.name} and {second.name} conflict: {name} differs for the run {run}, "
                     "although its settings, seed and stream version are the same. One of them was "
                     "altered; obsim replay shows which."
                 )

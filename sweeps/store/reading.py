@@ -22,6 +22,7 @@ from obsim_core.folders import PathLike, local_path
 from obsim_core.variables import DIMENSIONS, DONE, FAILED, NOT_RUN
 from sweeps.grid.points import Grid
 from sweeps.store.arrays import Chunk, DamagedStore, RunArray, Runs
+from sweeps.store.buckets import Copy, Remote, url_of
 from sweeps.store.catalogue import Catalogue, mark_name
 from sweeps.store.files import ROOT_FILE, SyncedStore
 from sweeps.store.layout import Layout
@@ -48,8 +49,12 @@ _LOADED_BYTES = 256 * 2**20
 class Store:
     """A store as one version of its root file describes it."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    remote: Copy | None = None
+
+    def __init__(self, path: Path, remote: Copy | None = None) -> None:
+        """`remote` is given if the folder is a copy of what a URL holds."""
+        self.path, self.remote = path, remote
+        self.name = remote.url if remote else str(path)
         self.root_text = read_root_text(path)
         try:
             self.root, copy = parse_root(path, self.root_text)
@@ -197,7 +202,7 @@ class Store:
         for name, values in first.items():
             dataset[name] = dataset[name].copy(data=values.reshape(self.grid.shape).copy())
         dataset = with_lacking_variables(dataset, self.layout)
-        dataset.encoding["source"] = str(self.path.absolute())
+        dataset.encoding["source"] = url_of(self.name) or str(self.path.absolute())
         return dataset
 
     def lasting_dataset(self) -> "xr.Dataset":
@@ -232,6 +237,7 @@ class _GuardedFiles(LocalStore):
         members = {name: store.root.members[name] for name in store.listed}
         self._root_text = Root(store.root.attributes, members).to_bytes()
         self._stamp = self._root_stamp()
+        self._remote = store.remote  # which keeps the files
         if not store.is_current():
             raise self._changed()
 
@@ -262,6 +268,12 @@ def read_store(given: StoreLike, read: Callable[[Store], Result]) -> Result:
         from sweeps.store.held import HeldStore
 
         return read(HeldStore(given))
+    if url := url_of(given):
+        remote = Remote(url).fetch_store()
+        with remote.named_by_url():
+            store = Store(remote.folder, remote)
+            store.verify()
+            return read(store)
     while True:
         store = Store(store_path(given))
         try:
@@ -279,6 +291,10 @@ def read_store(given: StoreLike, read: Callable[[Store], Result]) -> Result:
 
 def is_dataset(given: object) -> TypeGuard["xr.Dataset"]:
     return "xarray" in sys.modules and isinstance(given, sys.modules["xarray"].Dataset)
+
+
+def store_url(given: StoreLike) -> str | None:
+    return url_of(given.encoding.get("source") if is_dataset(given) else given)
 
 
 def store_path(given: StoreLike, option: str = "store=") -> Path:

@@ -35,7 +35,7 @@ def describe_grid(grid: Grid) -> list[str]:
 def describe_counts(store: Store) -> list[str]:
     counts = np.bincount(store.status, minlength=3)
     lines = [
-        f"{store.path}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
+        f"{store.name}: {counts[DONE]:,} done, {counts[NOT_RUN]:,} missing, "
         f"{counts[FAILED]:,} failed"
     ]
     if store.grid.added:

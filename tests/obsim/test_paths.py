@@ -1,5 +1,6 @@
-"""No command or function takes a URL for a local path."""
+"""No command or function takes a URL for a local path. clusters/buckets.py tries s3:// URLs."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,7 +44,7 @@ def store(tmp_path_factory):
 )
 def test_a_command_refuses_a_url(command, store, capsys):
     words = [
-        w.replace("URL", "s3://bucket/x").replace("STORE", str(store)) for w in command.split()
+        w.replace("URL", "gs://bucket/x").replace("STORE", str(store)) for w in command.split()
     ]
     assert main(words) == 2
     assert "is a URL" in capsys.readouterr().err
@@ -58,6 +59,20 @@ def test_a_function_refuses_a_url_even_as_a_path(url, store):
         with pytest.raises(obsim.InputError, match=r"is a URL.*Give a local path"):
             function(url)
     assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "remedy"),
+    [
+        ("sweep store=s3://bucket/x", "obsim merge STORE --out"),
+        ("refine s3://bucket/x", "obsim merge STORE --out"),
+        ("status s3://bucket/x", "its extra s3"),
+    ],
+)
+def test_an_object_store_that_cannot_be_used_has_a_remedy(command, remedy, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "boto3", None)
+    assert main(command.split()) == 2
+    assert remedy in capsys.readouterr().err
 
 
 def test_other_paths_pass_or_are_explained():

@@ -21,7 +21,7 @@ FROM_THE_CHECKOUT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scenario", ["nodes", "kuberay"])
+@pytest.mark.parametrize("scenario", ["nodes", "kuberay", "buckets"])
 def test_on_a_cluster(scenario):
     command = in_namespace("-nm", sys.executable, "-m", f"tests.sweeps.clusters.{scenario}")
     done = subprocess.run(command, capture_output=True, text=True, env=FROM_THE_CHECKOUT)

@@ -51,7 +51,9 @@ def isolated(*hosts):
         (home / "bin" / "ray").write_text(_RAY)
         (home / "bin" / "ray").chmod(0o755)
         os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-        for name in [name for name in os.environ if re.match(r"(?i)ray_|.*_proxy$", name)]:
+        for name in [
+            name for name in os.environ if re.match(r"(?i)ray_|aws_|boto_|.*_proxy$", name)
+        ]:
             del os.environ[name]
         os.environ |= {
             "HOME": folder,

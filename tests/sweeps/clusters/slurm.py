@@ -92,7 +92,10 @@ def finish():
     def log():
         return "".join(file.read_text() for file in sorted(Path().glob("slurm-*.out")))
 
-    wait_until(lambda: not output("sleep 1; squeue -h") or "srun: error" in log(), 900)
+    def has_no_workers():
+        return "srun: error" in log() and "Next:" not in log()
+
+    wait_until(lambda: not output("sleep 1; squeue -h") or has_no_workers(), 900)
     assert not set(output("squeue -h -t all -o %T").split()) - {"COMPLETED", "CANCELLED"}, log()
     return log()
 
