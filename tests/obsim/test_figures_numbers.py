@@ -57,7 +57,7 @@ def test_the_default_command(out):
         assert claim.verdict in allowed | ({"undecided"} if claim.key in CLOSE_CALLS else set())
 
     drawn = {file.stem for file in out.glob("*.csv")}
-    assert set(TITLES) - drawn == {"Cac40Panel", "Regression", "Instruments"}
+    assert set(TITLES) - drawn == {"Cac40Panel", "Regression", "Instruments", "Memory"}
     for picture in out.glob("*.png"):
         numbers = pd.read_csv(picture.with_suffix(".csv"))
         assert "market" not in set(numbers["source"])

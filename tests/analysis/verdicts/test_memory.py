@@ -87,6 +87,15 @@ def test_no_verdict_is_wrong_on_runs_that_cannot_mix():
 
 
 @pytest.mark.slow
+def test_a_run_that_sees_only_one_sign_gives_no_wrong_verdict():
+    """Walls grow from a limit rate of 3, but the ask's shrinks under nothing but buy orders."""
+    keys = "model.ask.cancel_rate=2", "model.signs.exponent=0.05", "model.limit_rate=3.1"
+    lengths = "run.seed=range(0,40)", "run.replicates=1", "run.events=2e4"
+    obsim.sweep(*ONE_LEVEL, *keys, *lengths, "engine=local", "store=a.zarr", quiet=True)
+    assert (obsim.verdicts("a.zarr").stability != "stable").all()
+
+
+@pytest.mark.slow
 def test_the_boundary_follows_its_closed_form_and_ends_where_the_flow_explodes():
     axis = "model.hawkes.limit_to_limit=0,0.5,0.9,1,1.5"
     found = obsim.boundary(*ONE_LEVEL, axis, "run.events=2e6", quiet=True)
