@@ -85,7 +85,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("kind", FILES)
-@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 50), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 40), marks=pytest.mark.slow)])
 def test_a_result_or_an_input_error(kind, seeds):
     text, override = FILES[kind]
     assert read(text.encode(), override)

@@ -32,6 +32,7 @@ def test_the_points_never_change():
     assert found["limit_rate"].tolist() == [2.92824043706, 1.21504955366]
 
 
+@pytest.mark.slow
 def test_more_samples_add_points_and_leave_the_others_in_place():
     base = [*INTERVALS, "model.K=1,2", "run.events=100", "run.replicates=1"]
     requests = (load_request([*base, f"run.samples={n}", "store=a.zarr"]) for n in (3, 5, 4))

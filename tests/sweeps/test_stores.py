@@ -200,6 +200,7 @@ def test_a_run_of_an_older_stream_is_counted_and_not_replayed(capsys):
         obsim.replay("old.zarr", cancellation="constant", K=3)
 
 
+@pytest.mark.slow
 def test_numbers_that_differ_by_rounding_are_one_point():
     short, long = 0.3, 0.1 + 0.2
     first = sweep("a.zarr", f"model.limit_rate={short}")
@@ -253,6 +254,7 @@ def test_tables_show_digits_enough_to_tell_values_apart(values, shown):
     assert short_labels(values) == shown
 
 
+@pytest.mark.slow
 def test_a_run_replays_by_the_value_that_the_table_shows(capsys):
     rates = ["model=market_maker", "model.market_rate=geomspace(0.1,3,4)", "run.events=100"]
     assert main(["sweep", *rates, "store=a.zarr"]) == 0

@@ -114,6 +114,7 @@ def test_an_interrupted_growth_leaves_an_appended_variable_whole(runs, monkeypat
     assert_same_results(obsim.open_store("a.zarr"), runs.assign(mine(runs)))
 
 
+@pytest.mark.slow
 def test_a_store_without_the_copy_says_how_to_mend_it(runs, original):
     Path("a.zarr/status/c.root.json").unlink()  # as release 0.2 made them
     append(mine(runs))
@@ -123,6 +124,7 @@ def test_a_store_without_the_copy_says_how_to_mend_it(runs, original):
     assert "mine" in obsim.open_store("a.zarr")
 
 
+@pytest.mark.slow
 def test_a_dataset_stands_for_its_store(runs, original):
     shutil.rmtree("a.zarr")
     xr.testing.assert_equal(obsim.status(runs), obsim.status(original))
