@@ -14,11 +14,12 @@ Parser: TypeAlias = Callable[[str, object], Parsed]
 
 MAX_SHARES = 10**12
 MIN_RATE, MAX_RATE = 1e-30, 1e30
+_NUMBER_TYPES = (float, int, str, SupportsFloat)  # a protocol is slow to check, so it comes last
 
 
 def _as_float(value: object) -> float:
     """NaN for what is not a number. Text is read too: YAML takes `.5e3` for a string."""
-    if isinstance(value, bool) or not isinstance(value, str | SupportsFloat):
+    if isinstance(value, bool) or not isinstance(value, _NUMBER_TYPES):
         return math.nan
     try:
         return float(value) + 0.0  # the sum turns -0.0 into 0.0

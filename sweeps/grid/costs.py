@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from obsim_core.arrays import Floats, Ints
-from obsim_core.models.base import Sampler
+from obsim_core.models.base import Model, Sampler
 from obsim_core.models.families import FAMILIES
-from sweeps.grid.points import Axis, Grid
+from obsim_core.runs import Run
+from sweeps.grid.points import Grid
 from sweeps.grid.settings import references
 
 _SECONDS_BEFORE_PROGRESS, _SECONDS_BETWEEN_LINES = 2.0, 5.0
@@ -26,14 +27,17 @@ class Costs(NamedTuple):
 
 def costs_at(grid: Grid, points: Ints, quiet: bool = True) -> Costs:
     """Building the points also checks the settings that are only wrong together."""
-    stand_ins = _stand_ins(grid)[points]
+    free = {"run.seed", *(f"model.{key}" for key in FAMILIES[grid.family].free_keys)}
+    stand_ins = _stand_ins(grid, free)[points]
     kinds = np.flatnonzero(np.bincount(stand_ins))
     events, seconds = np.zeros((2, grid.points))
     samplers, longest = set(), 0
     sizes: dict[str, int] = {}
-    last_sizes = sizes
-    for point in kinds.tolist() if quiet else _with_progress(kinds):
-        model, run = grid.build(point)
+    last_sizes, due = sizes, time.monotonic() + _SECONDS_BEFORE_PROGRESS
+    for done, (point, model, run) in enumerate(_built(grid, kinds, free)):
+        if not quiet and time.monotonic() > due:
+            print(f"Checking the grid: {done / len(kinds):.0%}", file=sys.stderr, flush=True)
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
         footprint = model.footprint(run)
         samplers.add(model.sampler)
         longest = max(longest, run.events)
@@ -48,33 +52,36 @@ def largest_sizes(*sizes: Mapping[str, int]) -> dict[str, int]:
     return {name: max(each.get(name, 0) for each in sizes) for some in sizes for name in some}
 
 
-def _stand_ins(grid: Grid) -> Ints:
-    """For each point, the first one that differs from it only where that costs nothing."""
-    free = {"run.seed", *(f"model.{key}" for key in FAMILIES[grid.family].free_keys)}
+def _built(grid: Grid, points: Ints, free: Set[str]) -> Iterator[tuple[int, Model, Run]]:
+    """Model by model. A point is built only if its model or its run is new."""
+    models, runs = (_stand_ins(grid, free, ignored)[points] for ignored in ("run.", "model."))
+    known: dict[int, Run] = {}
+    last = None
+    for i in np.argsort(models, kind="stable"):
+        point, kind = int(points[i]), int(runs[i])
+        if models[i] != last or kind not in known:
+            model, known[kind] = grid.build(point)
+            last = models[i]
+        yield point, model, known[kind]
+
+
+def _stand_ins(grid: Grid, free: Set[str], ignored: str | None = None) -> Ints:
+    """For each point, the first one alike in all but free keys and those of an ignored section."""
+    followed: set[str] = set()
     if grid.referring_keys:
         rows = (row for axis in grid.axes for row in axis.rows)
         values = (*grid.fixed.values(), *(value for row in rows for value in row))
-        free -= {target for value in values for target in references(value)}
+        followed = {target for value in values for target in references(value)}
     points = np.zeros(1, np.int64)
     for axis in grid.axes:
-        points = np.add.outer(points * len(axis.rows), _first_alike(axis, free)).ravel()
+        columns = [
+            [bool(v) if isinstance(v, int | float) else v for v in column]
+            if key in free - followed
+            else column
+            for key, column in zip(axis.keys, zip(*axis.rows, strict=True), strict=True)
+            if key in followed or not (ignored and key.startswith(ignored))
+        ]
+        first: dict[tuple[object, ...], int] = {}
+        alike = [first.setdefault(row, i) for i, row in enumerate(zip(*columns, strict=True))]
+        points = np.add.outer(points * len(axis.rows), alike or [0] * len(axis.rows)).ravel()
     return points
-
-
-def _first_alike(axis: Axis, free: Set[str]) -> list[int]:
-    columns = [
-        [bool(v) if isinstance(v, int | float) else v for v in column] if key in free else column
-        for key, column in zip(axis.keys, zip(*axis.rows, strict=True), strict=True)
-    ]
-    first: dict[tuple[object, ...], int] = {}
-    rows = zip(*columns, strict=True) if columns else axis.rows
-    return [first.setdefault(row, i) for i, row in enumerate(rows)]
-
-
-def _with_progress(points: Ints) -> Iterator[int]:
-    due = time.monotonic() + _SECONDS_BEFORE_PROGRESS
-    for done, point in enumerate(points):
-        if time.monotonic() > due:
-            print(f"Checking the grid: {done / len(points):.0%}", file=sys.stderr, flush=True)
-            due = time.monotonic() + _SECONDS_BETWEEN_LINES
-        yield int(point)

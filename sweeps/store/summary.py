@@ -17,6 +17,7 @@ from sweeps.store.reading import Store
 
 HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
 _TABLE_ROWS, _AXIS_VALUES, _ERRORS, _OWN_COLUMNS = 20, 8, 5, 4
+_LABELLED_VALUES = 2000  # from both ends of an axis; labelling millions would take many seconds
 _UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
 
 
@@ -24,7 +25,8 @@ def describe_grid(grid: Grid) -> list[str]:
     lines = [f"Grid: {grid.points:,} x {grid.replicates:,} replicates = {grid.runs:,} runs"]
     for axis in grid.axes:
         for name, values in axis.coordinates.items():
-            shown = short_labels(values)
+            half = _LABELLED_VALUES // 2
+            shown = short_labels(values[:half] + values[half:][-half:])
             if len(values) > _AXIS_VALUES:
                 shown[_AXIS_VALUES - 2 : -1] = ["..."]
             along = f", along {axis.name}" if name != axis.name else ""

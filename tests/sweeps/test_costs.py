@@ -63,6 +63,9 @@ def test_a_free_key_matters_only_by_being_zero(family):
     ("lines", "built"),
     [
         (["model.K=1,3", "model.cancel_rate=0,1,2", "model.limit_rate=1,2", "run.seed=1,2"], 4),
+        (["model.K=1,2,3", "run.events=10,200,3000"], 5),
+        (["model.K=1,2", "run.burn_in=3,4", "run.events=${model.K}"], 4),
+        (["run.events=1,2", "run.burn_in=3,4", "model.K=${run.events}"], 4),
         (["model.q=1,2,3", "model.K=${model.q}"], 3),
         (["model.K=interval(1,2)", "model.limit_rate=interval(1,2)"], 2),
         (["model=uniform,schn", "model.limit_scale=1,2"], 2),
