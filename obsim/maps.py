@@ -65,6 +65,7 @@ def draw_maps(
     2
     """
     from analysis.maps.report import SIGNATURE_VARIABLES, claim_folder, write_report  # slow
+    from obsim.impact import store_impact
 
     folder = local_path(out, "--out ")
     claim_folder(folder)
@@ -73,7 +74,9 @@ def draw_maps(
         judged = judge_store(opened)
         axes = choose_axes(judged, axis_name(x), axis_name(y))
         runs = view(opened.dataset(), opened.grid, SIGNATURE_VARIABLES)
-        write_report(runs, judged, axes, Path(opened.name).absolute().name, folder)
+        if impact := store_impact(opened):
+            judged.attrs["impact"] = "\n".join(impact.summary())
+        write_report(runs, judged, axes, Path(opened.name).absolute().name, folder, impact)
         return judged
 
     return read_store(store, draw)

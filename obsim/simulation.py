@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,11 @@ from obsim_core import values
 from obsim_core.errors import InputError
 from obsim_core.models.base import Model
 from obsim_core.models.families import FAMILIES
+from obsim_core.models.memory import Memory
 from obsim_core.orders import MAX_K
 from obsim_core.runs import Run
 from obsim_core.simulators.datasets import run_dataset
+from obsim_core.statistics.cycles import cycle_shortage
 from obsim_core.variables import TRACE_VARIABLES, Variable
 from sweeps.execution.memory import refuse_long_trace, refuse_too_large
 
@@ -49,7 +52,10 @@ def simulate(
     run = Run(events=events, burn_in=burn_in, seed=seed, walls=walls)
     if trace:
         refuse_long_trace("events", run.events)
-    return run_dataset(model, run, values.whole(0, 2**53)("replicate", replicate), trace)
+    found = run_dataset(model, run, values.whole(0, 2**53)("replicate", replicate), trace)
+    if shortage := cycle_shortage(Memory.of(model).trader, float(found["duration"]), run.events):
+        warnings.warn(f"Too few cycles: {shortage}", stacklevel=2)
+    return found
 
 
 def books(run: xr.Dataset, levels: int = 10) -> xr.Dataset:

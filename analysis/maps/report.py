@@ -17,6 +17,7 @@ from analysis.maps.axes import MapAxis
 from analysis.maps.crisis_map import draw_crises
 from analysis.maps.drawing import colour_scale
 from analysis.maps.exponent_map import draw_exponents, with_memory
+from analysis.maps.impact_map import Impact
 from analysis.maps.means import mean_over_runs
 from analysis.maps.panels import PANELS_PER_FIGURE, MapPanel, panels
 from analysis.maps.plots import draw_plot
@@ -43,6 +44,7 @@ _PAIRS_PER_FIGURE = 2  # of the maps that draw each panel twice
 _TITLE = "Stability and diffusion in"
 _OUTPUT = re.compile(
     r"verdicts\.csv|(stability|variance|signatures|exponent|crises)(-\d+)?\.(png|pdf)"
+    r"|impact(-exponents)?\.csv|impact(-paths)?\.(png|pdf)"
 )
 
 _STABILITY = (
@@ -69,7 +71,12 @@ def claim_folder(out: Path) -> list[Path]:
 
 
 def write_report(
-    store: xr.Dataset, verdicts: xr.Dataset, axes: tuple[MapAxis, MapAxis], name: str, out: Path
+    store: xr.Dataset,
+    verdicts: xr.Dataset,
+    axes: tuple[MapAxis, MapAxis],
+    name: str,
+    out: Path,
+    impact: Impact | None = None,
 ) -> None:
     table = to_table(verdicts, tuple(map(str, verdicts["stability"].dims)))
     table = table[table["stability"] != ""]
@@ -89,6 +96,7 @@ def write_report(
         shown.pop()
         blocks.append(page.paragraph(f"The figures show the first {len(shown)} panels."))
     with paper_style():
+        blocks += [*impact.write(out), page.heading("Maps")] if impact else []
         blocks += _figures(out, "stability", shown, draw_stability, _STABILITY)
         blocks += _figures(out, "variance", shown, lambda p: draw_variance(p, scale), _VARIANCE)
         if with_memory(verdicts, "signs"):
@@ -123,6 +131,7 @@ def summary(verdicts: xr.Dataset) -> list[str]:
         f"Stability: {counts('stability')}.",
         f"Diffusive: {counts('diffusive')}.",
         *(f"{text}: {int(where.sum()):,}." for text, where in notes.items() if where.any()),
+        *verdicts.attrs.get("impact", "").splitlines(),
     ]
 
 

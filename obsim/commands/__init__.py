@@ -17,7 +17,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """How tick data is read."""
     add = parser.add_argument
-    add("--instrument", action="append", metavar="NAME", help="a symbol or id to read")
+    add("--instrument", action="append", metavar="NAME", help="a symbol or id; may be repeated")
     add("--window", metavar="HH:MM-HH:MM", help="the part of each day to measure")
     add("--timezone", metavar="ZONE", help="of days and window, for Databento and order logs")
     add("--tick", metavar="PRICE", help="the tick size, such as 0.01 (default: inferred)")

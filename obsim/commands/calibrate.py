@@ -14,6 +14,7 @@ Formats, archives and compression are recognised by content.
 import argparse
 from pathlib import Path
 
+from obsim.commands import add_reading_arguments
 from obsim_core.errors import InputError, SettingError
 
 
@@ -28,34 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="MODEL.yaml", help="the model file, or a folder for several instruments")
     add("--model", metavar="KIND", help="paper (default), or reactive: rates with state and memory")
     add("--overwrite", action="store_true", help="replace files that exist")
-    add(
-        "--instrument",
-        action="append",
-        metavar="NAME",
-        help="a symbol or id to calibrate; may be repeated",
-    )
-    add("--window", metavar="HH:MM-HH:MM", help="the part of each day to measure")
-    add(
-        "--timezone",
-        metavar="ZONE",
-        help="of the days and the window, for Databento and order logs",
-    )
+    add_reading_arguments(parser)
     add(
         "--K",
         "-K",
         metavar="LEVELS",
         help="the frame (default: 95%% of limit orders, without strays)",
     )
-    add("--tick", metavar="PRICE", help="the tick size, such as 0.01 (default: inferred)")
-    add("--lot", metavar="SIZE", help="the size that counts as one share, in a plain order log")
     add("--reservoir", metavar="SHARES", help="default: the depth at level K")
     add("--unequal-sides", action="store_true", help="give each side its own rates and reservoir")
-    add("--each-fill", action="store_true", help="count every fill as a market order")
-    add(
-        "--match-window",
-        metavar="SECONDS",
-        help="between a trade and its change of the book (default: 3)",
-    )
     add(
         "--distance", metavar="TICKS", help="from the opposite quote, to compare depth (default: 5)"
     )

@@ -14,8 +14,10 @@ from obsim_core.variables import DONE, FAILED, NOT_RUN
 from sweeps.grid.points import Grid, Label
 from sweeps.store.arrays import Runs
 from sweeps.store.reading import Store
+from sweeps.store.traders import cycle_caution, has_trader
 
 HEADLINE_VARIABLES = ("mean_spread", "event_rate", "sigma2_event", "sigma2_time")
+_IMPACTS = ("peak_impact", "lasting_impact")
 _TABLE_ROWS, _AXIS_VALUES, _ERRORS, _OWN_COLUMNS = 20, 8, 5, 4
 _LABELLED_VALUES = 2000  # from both ends of an axis; labelling millions would take many seconds
 _UNSETTLED = 0.25  # the share of the signature plot, at the lag of sigma2, that is not sigma2
@@ -88,7 +90,7 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
     def read(name: str) -> Floats:
         return np.where(done, store.arrays[name].read(members.ravel()).reshape(done.shape), np.nan)
 
-    for name in HEADLINE_VARIABLES:
+    for name in (*HEADLINE_VARIABLES, *_IMPACTS * has_trader(grid)):
         columns[name] = list(map(show_estimate, *pooled(read(name), read(f"{name}_se"))))
     outputs = store.layout.catalogue.outputs
     scalars = [name for name, output in outputs.items() if not output.variable.dims]
@@ -112,6 +114,8 @@ def results_table(store: Store, runs: Runs, everything: bool = False) -> list[st
         )
     if unbounded.any():
         lines.append("! sigma2 has no limit: the flow explodes, or its signs have long memory.")
+    if caution := cycle_caution(store, runs):
+        lines.append(caution)
     if len(shown) < len(points):
         lines.append(f"({len(shown)} of {len(points):,} points; obsim status --all shows each)")
     return lines
