@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import NewType
@@ -26,7 +26,7 @@ table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabu
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
          vertical-align: top; white-space: nowrap; }
 td.long { white-space: normal; min-width: 16rem; }
-nav a { margin-right: .6rem; }
+nav a { margin-right: .6rem; display: inline-block; }
 .notice { border-left: 4px solid #E69F00; padding-left: .8rem; }
 .records td:first-child, .records td:last-child { white-space: normal; }
 .records td:nth-child(2) { font-weight: 600; }
@@ -85,8 +85,9 @@ def subheading(text: str, anchor: str) -> Html:
     return Html(f'<h3 id="{escape(anchor)}">{escape(text)}</h3>')
 
 
-def contents(anchors: Iterable[str]) -> Html:
-    links = (f'<a href="#{escape(anchor)}">{escape(anchor)}</a>' for anchor in anchors)
+def contents(titles: Mapping[str, str]) -> Html:
+    """`titles` has the text of the link to each anchor."""
+    links = (f'<a href="#{escape(anchor)}">{escape(text)}</a>' for anchor, text in titles.items())
     return Html(f"<nav>{' '.join(links)}</nav>")
 
 

@@ -15,7 +15,7 @@ from typing import TypedDict
 from analysis.output import page
 from analysis.output.style import save_figure
 from analysis.output.tables import write_csv
-from analysis.paper.contents import SECTIONS, TITLES
+from analysis.paper.contents import SECTIONS, TITLES, short_title
 from analysis.paper.exhibit import Exhibit, LeftOut
 from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
@@ -110,17 +110,20 @@ class Folder:
             for name in TITLES
             if name in entries and all((self.path / f).is_file() for f in entries[name]["files"])
         ]
-        blocks = [page.contents(shown)] if len(shown) > 1 else []
+        blocks = [page.contents({n: short_title(n) for n in shown})] if len(shown) > 1 else []
         for section, titles in SECTIONS.items():
             if names := [name for name in titles if name in shown]:
                 blocks.append(page.heading(section))
             for name in names:
                 entry, png = entries[name], self.path / f"{name}.png"
                 blocks.append(page.subheading(titles[name], anchor=name))
+                caption = entry["caption"]
+                if entry["files"]:
+                    caption += f" Saved as {', '.join(entry['files'])}."
                 if png.name in entry["files"]:
-                    blocks.append(page.figure(png, name, entry["caption"]))
+                    blocks.append(page.figure(png, short_title(name), caption))
                 else:
-                    blocks.append(page.paragraph(f"{name}. {entry['caption']}"))
+                    blocks.append(page.paragraph(caption))
                 if rows := entry["table"]:
                     layout = page.records if name == "Claims" else page.table
                     blocks.append(layout(rows[0], rows[1:]))

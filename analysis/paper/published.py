@@ -1,6 +1,6 @@
 """Measurements printed in Abergel and Jedidi, "A Mathematical Approach to Order Book Modeling"."""
 
-# Mean shares at levels 1 to 30 of SCHN.PA in March 2011 (the table ModelParams2).
+# Mean shares at levels 1 to 30 of SCHN.PA in March 2011 (the paper's Table 5).
 SCHN_DEPTH = (
     *(276, 1129, 1896, 1924, 1951, 1966, 1873, 1786, 1752, 1691),
     *(1558, 1435, 1338, 1238, 1122, 1036, 943, 850, 796, 716),

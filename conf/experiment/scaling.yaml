@@ -1,7 +1,7 @@
 # @package _global_
 # The scaling relations that Abergel and Jedidi quote from Smith and others. They need flat rates,
 # a frame far wider than market_rate / limit_rate ticks, and a small 2 * cancel_rate / market_rate.
-# `obsim figures --only SmithResults` runs this sweep and fits the exponents.
+# `obsim figures --only table1` runs this sweep and fits the exponents.
 defaults:
   - override /model: uniform
 

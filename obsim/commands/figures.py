@@ -1,7 +1,7 @@
 """Draw the paper's figures and tables, and measure its claims.
 
   obsim figures --out paper
-  obsim figures --out paper --only SignaturePlot
+  obsim figures --out paper --only figure9,table4
   obsim figures --out mine model=uniform model.K=20 run.seed=1
   obsim figures --out markets --data models model=models/GOOG.yaml
 
@@ -22,7 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("overrides", nargs="*", metavar="OVERRIDE", help="KEY=VALUE, as in obsim sweep")
     add("--out", required=True, metavar="DIR", help="the folder for index.html and the files")
-    add("--only", action="append", metavar="NAME", help=f"any of {', '.join(TITLES)}")
+    add(
+        "--only",
+        action="append",
+        metavar="NAME",
+        help=f"a number in the paper, as in figure3 or table1, or any of {', '.join(TITLES)}",
+    )
     add(
         "--data",
         action="append",
@@ -32,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from analysis.paper.contents import number_and_name
     from obsim.paper.runner import RunsFailed
 
     try:
@@ -50,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"{verdict:<15}{claim}")
         print()
     for name, reason in result.left_out.items():
-        print(f"Left out {name}. {reason}")
+        print(f"Left out {number_and_name(name)}. {reason}")
     if result.numbers:
-        print(f"Drew {', '.join(result.numbers)}.")
+        print(f"Drew {', '.join(map(number_and_name, result.numbers))}.")
     print(f"Wrote {result.page}")
     return 0

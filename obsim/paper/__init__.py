@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.calibration.storage import Paths
 from analysis.output.style import paper_style
-from analysis.paper.contents import TITLES
+from analysis.paper.contents import NUMBERS, TITLES, find_name
 from analysis.paper.exhibit import Exhibit, LeftOut
 from analysis.paper.folder import Folder
 from obsim.paper.catalogue import MAKERS
@@ -36,11 +36,29 @@ def figures(
     data: Paths = (),
     quiet: bool = False,
 ) -> Figures:
-    """Draw the paper's figures and tables in the folder `out`, and measure its claims.
+    """Draw the paper's figures and tables, and measure its claims.
 
-    Overrides are as on the command line, for `model`, `run` and `engine`. `only` names figures or
-    tables. `data` is the output of `calibrate`: a model file, a folder, or a list of either.
     Runs are kept under `out`, so a second call only redraws. A failed run raises RuntimeError.
+
+    Parameters
+    ----------
+    overrides : as on the command line, for `model`, `run` and `engine`.
+    out : the folder.
+    only : figures or tables, by number ("Figure 3") or by name ("AverageDepthProfile").
+    data : the output of `calibrate`, for market curves: a model file, a folder, or a list of them.
+    quiet : show no progress.
+
+    Returns
+    -------
+    `page`, the path of `index.html`; by name, the `numbers` of each figure and table as a
+    DataFrame; and by name, the reason for each that was `left_out`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> drawn = obsim.figures(out="paper", only="Table 4", quiet=True)
+    >>> drawn.page.name, list(drawn.numbers)
+    ('index.html', ['ModelParams1'])
     """
     names, inputs = _chosen(only), read_inputs(overrides, data)
     folder = Folder(local_path(out, "--out "), inputs.digest)
@@ -62,10 +80,12 @@ def figures(
 
 
 def _chosen(only: str | Iterable[str]) -> list[str]:
-    by_lower_case = {name.lower(): name for name in TITLES}
     names = []
     for given in ",".join([only] if isinstance(only, str) else only).split(",") if only else ():
-        if given.strip().lower() not in by_lower_case:
-            raise SettingError("only", given, f"no such figure or table. {suggest(given, TITLES)}")
-        names.append(by_lower_case[given.strip().lower()])
+        if not (name := find_name(given)):
+            hint = suggest(given, TITLES)
+            if any(map(str.isdigit, given)):
+                hint = f"By number, there are {', '.join(NUMBERS.values())}."
+            raise SettingError("only", given, f"no such figure or table. {hint}")
+        names.append(name)
     return [name for name in TITLES if name in names or not names]

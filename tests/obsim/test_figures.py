@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import obsim
-from analysis.paper.contents import TITLES
+from analysis.paper.contents import NUMBERS, TITLES, find_name
 from obsim.cli import main
 from obsim.paper.catalogue import MAKERS
 from obsim_core.models.base import Model
@@ -42,7 +42,19 @@ def forbid_simulation(monkeypatch):
 def test_every_name_has_a_maker_and_is_in_the_manual():
     assert list(MAKERS) == list(TITLES)
     manual = (Path(__file__).parents[2] / "docs" / "figures.md").read_text("utf-8")
-    assert [name for name in TITLES if f"`{name}`" not in manual] == []
+    assert [
+        n for n in TITLES if f"| {NUMBERS.get(n, '')} | `{n}` |".replace("  ", " ") not in manual
+    ] == []
+
+
+def test_a_number_in_the_paper_picks_what_its_label_does():
+    for spelling in ("Table 4", "table4", "modelparams1"):
+        assert list(draw(only=spelling).numbers) == ["ModelParams1"]
+    assert "Table 4. Model parameters" in page_text()
+    names = [find_name(text) for text in ("fig1", "Figure 1", "Fig. 10", "figure12", "table1")]
+    assert names == ["fig1", "fig1", "RatesPanel", "Cac40Panel", "SmithResults"]
+    with pytest.raises(obsim.InputError, match="By number, there are Figure 1, "):
+        draw(only="table2")  # a sample of tick data
 
 
 def test_one_figure_by_name_runs_only_what_it_needs(capsys):

@@ -1,4 +1,4 @@
-"""Exponential convergence to the stationary law (the paper's theo1).
+"""Exponential convergence to the stationary law (the paper's Theorem 6.1).
 
 A small book is solved exactly. A large one is started far too deep, and its mean volume followed:
 an exponential decay loses its second factor of ten as fast as its first, and a power law does not.
@@ -48,14 +48,14 @@ def convergence_claims(exact: xr.Dataset, far: xr.Dataset, settled: xr.Dataset) 
     return [
         Claim(
             "convergence_exact",
-            "The law of a small book nears the stationary law exponentially fast (theo1).",
+            "The law of a small book nears the stationary law exponentially fast (Theorem 6.1).",
             near(Estimate(rate, float(exact["spectral_gap_error"])), gap, _GAP_TOLERANCE * gap),
             f"Late decay rate per second of the total variation, solved exactly for {_SMALL}, "
             "against the spectral gap. The error is that of capping the volume.",
         ),
         Claim(
             "convergence_simulated",
-            "A large book forgets a far-off start exponentially fast (theo1).",
+            "A large book forgets a far-off start exponentially fast (Theorem 6.1).",
             at_least(ratio(tenth, hundredth - tenth), _LEAST_PACE),
             f"Time for the excess volume to fall tenfold, {mean(tenth)} s, over the time to fall "
             f"tenfold again, {mean(hundredth - tenth)} s. An exponential gives 1, a power law far "
@@ -68,11 +68,11 @@ def coverage_claim(subject: Subject) -> Claim | LeftOut:
     """Whether the theorem says anything about the model in the figures."""
     book, theorem = covered_book(subject.model), ergodicity_theorem(subject.model)
     if book is None or book.cancellation == "constant":
-        return LeftOut(f"Left out: the assumptions of theo1, since {theorem.reason}.")
+        return LeftOut(f"Left out: the assumptions of Theorem 6.1, since {theorem.reason}.")
     smallest = Estimate(min(rate for flow in book.flows for rate in flow.cancel_rates), 0.0)
     return Claim(
         "theorem_covers_model",
-        f"{subject.name} meets the assumptions of theo1.",
+        f"{subject.name} meets the assumptions of Theorem 6.1.",
         Test(smallest, 0, "above 0; fixed sizes", HOLDS if theorem.applies else FAILS),
         f"The smallest cancel rate. Here {theorem.reason}. A book that the theorem does not "
         "cover may still be stable.",

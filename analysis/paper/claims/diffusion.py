@@ -1,4 +1,4 @@
-"""The diffusion constant (the paper's MainResult, and the two remarks after it)."""
+"""The diffusion constant (the paper's Theorem 6.4, and Remarks 6.1 and 6.2)."""
 
 import numpy as np
 import xarray as xr
@@ -42,7 +42,8 @@ def exact_series_claim(exact: xr.Dataset, runs: xr.Dataset) -> Claim:
     covariances = exact["autocovariance"].to_numpy()
     return Claim(
         "series_exact",
-        "sigma², the sum of autocovariances, is the signature plot's limit: a small book.",
+        "sigma², the sum of autocovariances, is the signature plot's limit (Theorem 6.4): "
+        "a small book.",
         equal(mean(per_event(runs)), 2 * covariances.sum() - covariances[0]),
         f"The limit in ticks² per event from {describe_runs(runs)}, against the exact sum up to "
         f"lag {len(covariances) - 1}, for K = 2 and all rates 1.",
@@ -57,7 +58,8 @@ def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Cla
     claims = [
         Claim(
             "series_simulated",
-            f"sigma², the sum of autocovariances, is the signature plot's limit: {name}.",
+            f"sigma², the sum of autocovariances, is the signature plot's limit (Theorem 6.4): "
+            f"{name}.",
             near(ratio(series, limit), 1, TOLERANCE),
             f"The sum up to lag {lag:,} from {describe_runs(summaries)}, {mean(series)} ticks² per "
             f"event, over the limit from {describe_runs(runs)}, {mean(limit)}.",
@@ -68,7 +70,7 @@ def limit_claims(name: str, summaries: xr.Dataset, runs: xr.Dataset) -> list[Cla
         claims.append(
             Claim(
                 f"{quote}_shares_sigma2",
-                f"The {quote} has the same sigma² as the mid-price.",
+                f"The {quote} has the same sigma² as the mid-price (Remark 6.1).",
                 near(ratio(own, mid), 1, TOLERANCE),
                 f"The variance that the {quote} gains per event from lag {lag:,} to {2 * lag:,}, "
                 f"{mean(own)} ticks², over that of the mid-price in the same runs of {name}.",
@@ -82,7 +84,8 @@ def clock_claims(
 ) -> list[Claim]:
     """Physical time against event time under constant cancellation, without and with a drift."""
     relation = (
-        "With constant cancellation, sigma² per second is the total rate times sigma² per event"
+        "With constant cancellation, sigma² per second is the total rate times sigma² per event "
+        "(Remark 6.2)"
     )
     symmetric_rate, rate = symmetric_book.fixed_rate, drifting_book.fixed_rate
     drift_event = drifting["drift_time"] / drifting["event_rate"]

@@ -49,7 +49,7 @@ def market_maker_claims(summaries: xr.Dataset, model: MarketMaker = MODEL) -> li
     return [
         Claim(
             "maker_drift",
-            "The market maker's price drifts at u times the buy rate less the sell rate.",
+            "The market maker's price (section 2) drifts at u times buy rate less sell rate.",
             equal(mean(summaries["drift_time"]), model.drift),
             f"Ticks per second, with {where}.",
         ),

@@ -1,4 +1,4 @@
-"""The scaling relations of the paper's table SmithResults, from the sweep `experiment=scaling`.
+"""The scaling relations of the paper's Table 1, from the sweep `experiment=scaling`.
 
 Each quantity is fitted as `M^a L^b C^c` in the market, limit and cancel rates. The granularity is
 `2 C / M` for unit orders, so its powers in the diffusion rows move the exponents of `M` and `C` by
@@ -89,7 +89,7 @@ def scaling_claims(quantities: xr.Dataset) -> list[Claim]:
     claims = []
     for key, relation in RELATIONS.items():
         fits, name = fit_exponents(quantities[key]), relation.title.lower()
-        statement = f"The {name} scales as {_formula(relation.printed)} (SmithResults)."
+        statement = f"The {name} scales as {_formula(relation.printed)} (Table 1)."
         claims.append(_claim(f"scaling_{key}", statement, fits, relation.printed))
         if relation.corrected:
             statement = f"Corrected: the {name} scales as {_formula(relation.corrected)}."

@@ -1,4 +1,4 @@
-"""The stability condition and the bound proof2, each with the book that breaks it."""
+"""The paper's condition (67) and its bound (47), each with the book that breaks it."""
 
 import itertools
 
@@ -33,11 +33,12 @@ def condition_claim(key: str, kind: str, book: OrderBook, runs: xr.Dataset) -> C
     )
     return Claim(
         key,
-        f"With constant cancellation, a book that meets condition is stable: {kind}.",
+        f"With constant cancellation, a book that meets condition (67) is stable (Theorem 6.3): "
+        f"{kind}.",
         Test(walls.growth, 0, "at most 0", verdict if condition.holds else UNDECIDED),
         "Growth of two deep opposite queues, in shares per second, judged as by obsim map. "
         f"K = {book.K}, market rate "
-        f"{flow.market_rate:g}, limit rate {limit} and cancel rate {cancel}: condition reads "
+        f"{flow.market_rate:g}, limit rate {limit} and cancel rate {cancel}: the condition reads "
         f"{condition.outflow:g} > {condition.inflow:g}. From a thin book, {describe_runs(runs)} "
         f"end with {mean(runs['volume'].isel(window=-1))} shares.",
     )
@@ -75,7 +76,13 @@ def bound_claims(book: OrderBook = THIN_BOOK) -> list[Claim]:
             f"{_LONGEST_QUEUE}: the one of {worst.volume} shares. {where}.",
         )
 
-    claims = [claim("proof2", "The volume's drift obeys the bound proof2.", _printed_bound(book))]
+    claims = [
+        claim(
+            "proof2",
+            "The volume's drift obeys the bound (47), in the proof of Theorem 6.1.",
+            _printed_bound(book),
+        )
+    ]
     if corrected := ergodicity_theorem(book).bound:
         statement = "Corrected: it obeys the bound without market orders, and with V - q for V."
         claims.append(claim("proof2_corrected", statement, corrected))

@@ -10,7 +10,7 @@ sign `a`. With `d` for a change over `n` trades and `a'` for the later sign, its
   + cross          E[a' dS S da] / 2
   + dependence     (E[S^2 da^2] - E[S^2] E[da^2] - E[d(a S)]^2) / 4
 
-ShortTermDiff keeps the first three terms, for `n = 1`. ShortTermDiffGeneral keeps the first two.
+Equation (114) keeps the first three terms, for `n = 1`. Equation (113) keeps the first two.
 """
 
 import numpy as np
@@ -65,10 +65,11 @@ def variance_terms(mids: Floats, spreads: Floats | Ints, signs: Floats) -> xr.Da
 
 def trade_price_claims(name: str, summaries: xr.Dataset) -> list[Claim]:
     terms = summaries["trade_variance"]
-    claims = [_claim("ShortTermDiff", "ShortTermDiff", name, terms, 1, _ONE_TRADE)]
+    claims = [_claim("ShortTermDiff", "Equation (114)", name, terms, 1, _ONE_TRADE)]
     for n in TRADE_LAGS[1:]:
-        formula = "ShortTermDiffGeneral"
-        claims.append(_claim(f"{formula}_{n}", formula, name, terms, n, _GENERAL))
+        claims.append(
+            _claim(f"ShortTermDiffGeneral_{n}", "Equation (113)", name, terms, n, _GENERAL)
+        )
     return claims
 
 
@@ -84,8 +85,8 @@ def terms_table(summaries: xr.Dataset) -> Exhibit:
     rows = [(*key, value, error) for key, (value, error) in estimates.items()]
     caption = (
         "The variance of the trade price over n trades, and below it the six terms that add up to "
-        f"it, all in ticks² per trade, from {describe_runs(summaries)}. The paper's ShortTermDiff "
-        "keeps the first three terms for n = 1, and ShortTermDiffGeneral keeps the first two."
+        f"it, all in ticks² per trade, from {describe_runs(summaries)}. The paper's equation (114) "
+        "keeps the first three terms for n = 1, and its equation (113) keeps the first two."
     )
     numbers = pd.DataFrame(rows, columns=["term", "trades", "value", "value_se"])
     return Exhibit(caption, numbers, table=table)
