@@ -108,7 +108,8 @@ def calibrate(
 
     Returns
     -------
-    A `Calibration`.
+    By instrument, the `models` and their `statistics`; `model`, if there is only one; their
+    `cross_section`, if there are several; and the paths `written`.
 
     Examples
     --------

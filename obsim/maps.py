@@ -32,9 +32,8 @@ def verdicts(store: StoreLike) -> xr.Dataset:
 
     Examples
     --------
-    >>> import obsim, tempfile
-    >>> folder = tempfile.mkdtemp()
-    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", f"store={folder}/a.zarr", quiet=True)
+    >>> import obsim
+    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", "store=long.zarr", quiet=True)
     >>> obsim.verdicts(runs).stability.values.tolist()
     ['stable', 'stable']
     """
@@ -58,10 +57,9 @@ def draw_maps(
 
     Examples
     --------
-    >>> import obsim, tempfile
-    >>> folder = tempfile.mkdtemp()
-    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", f"store={folder}/a.zarr", quiet=True)
-    >>> obsim.draw_maps(runs, f"{folder}/map").sizes["K"]
+    >>> import obsim
+    >>> runs = obsim.sweep("model.K=2,5", "run.events=1e5", "store=long.zarr", quiet=True)
+    >>> obsim.draw_maps(runs, "map").sizes["K"]
     2
     """
     from analysis.maps.report import SIGNATURE_VARIABLES, claim_folder, write_report  # slow

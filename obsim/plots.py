@@ -42,10 +42,9 @@ def plot(
 
     Examples
     --------
-    >>> import obsim, tempfile
-    >>> store = tempfile.mkdtemp() + "/a.zarr"
-    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", f"store={store}", quiet=True)
-    >>> obsim.plot(store, "mean_spread").axes[0].get_ylabel()
+    >>> import obsim
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> obsim.plot("a.zarr", "mean_spread").axes[0].get_ylabel()
     'mean spread (ticks)'
     """
     file = None if out is None else local_path(out, "--out ")

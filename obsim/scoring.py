@@ -71,8 +71,8 @@ def score(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     files = obsim.generate(maker, out=folder, seconds=3600, quiet=True)
     ...     scores = obsim.score(maker, files, events=50_000, quiet=True).set_index("statistic")
-    >>> scores.loc["mean_spread", ["data", "model", "verdict"]].tolist()
-    [1.0, 1.0, 'matches']
+    >>> print(scores.model["mean_spread"], scores.verdict["mean_spread"])
+    1.0 matches
     """
     options = Options(
         tick=tick,

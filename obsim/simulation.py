@@ -23,9 +23,22 @@ _BYTES_PER_QUEUE = 24  # its shares, and its price as an integer and as a float
 
 
 def load_model(name: str | os.PathLike[str], *overrides: str) -> Model:
-    """A built-in model (`uniform`, `schn`, `market_maker`) or a model file.
+    """A built-in model, or that of a model file.
 
-    Overrides are as on the command line: `load_model("schn", "model.limit_scale=2")`.
+    Parameters
+    ----------
+    name : "uniform", "schn", "market_maker", or the path of a YAML file.
+    overrides : changes, as on the command line.
+
+    Returns
+    -------
+    The model. Its `replace(**keys)` gives a changed copy.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.load_model("schn", "model.limit_scale=2").limit_scale
+    2.0
     """
     from sweeps.config import request  # Hydra is slow to import, and a worker does without it
 
@@ -44,8 +57,26 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate one model and return its statistics: the same numbers that a sweep would store.
 
-    `burn_in` events are discarded first. `trace=True` adds every measured event. `walls=False`
-    skips the wall measurement, which doubles the cost of a run under constant cancellation.
+    Parameters
+    ----------
+    model : an `OrderBook`, a `MarketMaker`, or what `load_model` returns.
+    events : how many orders to measure.
+    burn_in : the events discarded first. By default chosen from K and `events`.
+    seed, replicate : each pair gives an independent run.
+    trace : whether to add every measured event, with its `time`, `ask` and `bid`.
+    walls : under constant cancellation, whether to test for two queues that grow for ever. It
+        doubles the cost.
+
+    Returns
+    -------
+    A dataset of the variables in docs/store.md, such as `mean_spread` and `mean_depth`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> run = obsim.simulate(obsim.OrderBook(K=2), events=100_000)
+    >>> round(run.mean_spread.item(), 1), run.mean_spread.units
+    (1.9, 'ticks')
     """
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Use OrderBook, MarketMaker or load_model.")
@@ -63,10 +94,8 @@ def books(run: xr.Dataset, levels: int = 10) -> xr.Dataset:
 
     Parameters
     ----------
-    run
-        A whole traced run: from `simulate(..., trace=True)` or `replay`, or a statistic's argument.
-    levels
-        How many occupied prices to give on each side, from the best quote outwards.
+    run : a whole run from `simulate(..., trace=True)` or `replay`, or a statistic's argument.
+    levels : how many occupied prices to give on each side, from the best quote outwards.
 
     Returns
     -------

@@ -22,14 +22,44 @@ from sweeps.store.replaying import stored_run
 
 
 def open_store(store: StoreLike) -> xr.Dataset:
-    """As `xarray.open_zarr`, after checking that the store is whole and of a known format."""
+    """As `xarray.open_zarr`, after checking that the store is whole and of a known format.
+
+    Parameters
+    ----------
+    store : its path, an `s3://` URL, or a dataset that was read from it.
+
+    Returns
+    -------
+    Every variable, by the swept keys and `replicate`. Runs that are done have `status` 1.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> obsim.open_store("a.zarr").mean_spread.dims
+    ('K', 'replicate')
+    """
     return read_store(store, Store.lasting_dataset)
 
 
 def status(store: StoreLike) -> xr.Dataset:
-    """For each grid point: the runs `done`, `missing` and `failed`, and means over those done.
+    """How far a sweep has come, and its results so far.
 
-    Each mean comes with a standard error, in a variable that ends in `_se`.
+    Parameters
+    ----------
+    store : a store, or the dataset of one.
+
+    Returns
+    -------
+    For each grid point, the runs `done`, `missing` and `failed`, and the means over those done.
+    Each mean has a standard error, in a variable that ends in `_se`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> obsim.status("a.zarr").done.values.tolist()
+    [4, 4]
     """
 
     def summarise(opened: Store) -> xr.Dataset:
@@ -53,11 +83,26 @@ def status(store: StoreLike) -> xr.Dataset:
 def export(
     store: StoreLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
 ) -> Path | str:
-    """Write a store as `.nc` (all of it), or as `.csv` or `.parquet` (a row for each run).
+    """Write a store as one file, for other programs.
 
-    A table holds the variables with one number per run. Name another `variable`, such as
-    `mean_depth`, to get that one instead, with a row for each of its elements. The result is the
-    file's path, or its URL if that was given.
+    Parameters
+    ----------
+    store : a store, or the dataset of one.
+    file : a path or an `s3://` URL. `.nc` holds everything. `.csv` and `.parquet` have a row for
+        each run, and the variables with one number per run.
+    variable : one to write instead, such as "mean_depth", with a row for each of its elements.
+    overwrite : whether a file that exists is replaced.
+
+    Returns
+    -------
+    The file's path, or its URL if that was given.
+
+    Examples
+    --------
+    >>> import obsim, pandas as pd
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> pd.read_csv(obsim.export("a.zarr", "a.csv")).K.tolist()
+    [2, 2, 2, 2, 5, 5, 5, 5]
     """
     if url := url_of(file):
         _export_to_url(store, url, variable, overwrite)
@@ -103,10 +148,26 @@ def merge(
     axes: Sequence[str] = (),
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Join stores into `out`, which may be one of them, and return it.
+    """Join stores into one. A warning names any shard that is missing.
 
-    `axes` names fixed keys, such as `run.seed`, that differ and are to become dimensions. A warning
-    names any shard that is missing.
+    Parameters
+    ----------
+    stores : a list of stores, or of their datasets.
+    out : the joined store, which may be one of them.
+    axes : fixed keys, such as "run.seed", that differ and are to become dimensions.
+    overwrite : whether another store at `out` is replaced.
+
+    Returns
+    -------
+    The joined store.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> _ = obsim.sweep("model.K=3", "run.events=1e4", "store=b.zarr", quiet=True)
+    >>> obsim.merge(["a.zarr", "b.zarr"], "both.zarr").K.values.tolist()
+    [2, 3, 5]
     """
     if isinstance(stores, str) or is_dataset(stores) or not isinstance(stores, Iterable):
         raise InputError("give the stores to merge as a list, such as ['a.zarr', 'b.zarr'].")
@@ -116,7 +177,25 @@ def merge(
 
 
 def replay(store: StoreLike, /, *, trace: bool = True, **coordinates: object) -> xr.Dataset:
-    """Simulate a stored run again, with its trace: `replay("a.zarr", K=5, replicate=2)`."""
+    """Simulate a stored run again, from the store alone.
+
+    Parameters
+    ----------
+    store : a store, or the dataset of one.
+    trace : whether to add every measured event.
+    coordinates : a value for each axis, and the `replicate`, which is 0 by default.
+
+    Returns
+    -------
+    The run, as from `simulate`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> _ = obsim.sweep("model.K=2,5", "run.events=1e4", "store=a.zarr", quiet=True)
+    >>> obsim.replay("a.zarr", K=5, replicate=2).sizes["event"]
+    10000
+    """
     model, run, replicate = read_store(store, lambda opened: stored_run(opened, coordinates))
     if trace:
         refuse_long_trace("run.events", run.events)

@@ -35,24 +35,19 @@ def sweep(
 
     Parameters
     ----------
-    overrides
-        As on the command line, such as `"run.seed=1"` or `"engine=ray"`. They apply to `model`.
-    model
-        A model, the name of a built-in one, or a model file.
-    grid
-        For each key to sweep, its values: a list, an array, or text such as `"interval(1,2)"`.
-        An array's numbers are rounded to 12 digits, as those of the command's ranges are.
-    events, replicates
-        Events measured in each run, and runs at each point.
-    store
-        Its path, or a dataset that was read from it.
-    statistics
-        Functions, or names such as `"mine.py:name"`. Each takes a run with its trace, and returns
-        a dict of numbers or DataArrays, which are stored as variables.
-    config_dir, config_name, overwrite, fail_fast
-        As the command's flags.
-    quiet
-        Show no progress.
+    overrides : as on the command line, such as `"engine=ray"`. Those of a model apply to `model`.
+    model : a model, the name of a built-in one, or a model file.
+    grid : for each key to sweep, a list, an array, or text such as `"interval(1,2)"`. An array's
+        numbers are rounded to 12 digits, as those of the command's ranges are.
+    events, replicates : events measured in each run (a million), and runs at each point (4).
+    store : its path (`results/sweep.zarr`), or a dataset that was read from it.
+    statistics : functions, or names such as `"mine.py:name"`. Each takes a run with its trace, and
+        returns a dict of numbers or DataArrays, which are stored as variables.
+    config_dir : a folder of your own configs, which come before the built-in ones.
+    config_name : the main config, without `.yaml`.
+    overwrite : discard what the store holds.
+    fail_fast : stop at the first run that fails.
+    quiet : show no progress.
 
     Returns
     -------
@@ -60,14 +55,13 @@ def sweep(
 
     Examples
     --------
-    >>> import tempfile, obsim
+    >>> import obsim
     >>> def widest(run):
     ...     return {"widest_spread": (run.ask - run.bid).max()}
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     runs = obsim.sweep(
-    ...         model=obsim.OrderBook(limit_rate=0.5), grid={"K": [1, 2]}, events=1000,
-    ...         replicates=1, store=f"{folder}/a.zarr", statistics=[widest], quiet=True,
-    ...     )
+    >>> runs = obsim.sweep(
+    ...     model=obsim.OrderBook(limit_rate=0.5), grid={"K": [1, 2]}, events=1000,
+    ...     replicates=1, store="widest.zarr", statistics=[widest], quiet=True,
+    ... )
     >>> runs.widest_spread.values.tolist()
     [[2.0], [3.0]]
     """

@@ -5,7 +5,17 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A config, file, store or argument cannot be used. The message says why and what to do."""
+    """A config, file, store or argument cannot be used. The message says why and what to do.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> try:
+    ...     obsim.OrderBook(K=0)
+    ... except obsim.InputError as error:
+    ...     print(error)
+    K=0: give a whole number from 1 to 10,000.
+    """
 
 
 class SettingError(InputError):

@@ -120,7 +120,10 @@ def load_calibrations(paths: Paths) -> dict[str, xr.Dataset]:
     Examples
     --------
     >>> import obsim
-    >>> obsim.load_calibrations("models")["AMZN"].mean_spread.sel(source="data")  # doctest: +SKIP
+    >>> days = obsim.generate("model=schn", out="days", seconds=3600, quiet=True)
+    >>> _ = obsim.calibrate(days, "fitted.yaml", events=10_000)
+    >>> obsim.load_calibrations("fitted.yaml")["SIM"].mean_spread.source.values.tolist()
+    ['data', 'model']
     """
     found: dict[Path, tuple[Path, xr.Dataset]] = {}
     for path in as_paths(paths):

@@ -35,11 +35,10 @@ def refine(
 
     Examples
     --------
-    >>> import obsim, tempfile
-    >>> store = tempfile.mkdtemp() + "/a.zarr"
+    >>> import obsim
     >>> grid = "model.cancellation=constant", "model.K=1", "model.limit_rate=1,4", "run.events=1e5"
-    >>> _ = obsim.sweep(*grid, f"store={store}", quiet=True)
-    >>> found = obsim.refine(store, tolerance=0.5, quiet=True)
+    >>> _ = obsim.sweep(*grid, "store=edge.zarr", quiet=True)
+    >>> found = obsim.refine("edge.zarr", tolerance=0.5, quiet=True)
     >>> bool(found.boundary_low < 2 < found.boundary_high < 1.5 * found.boundary_low)
     True
     """

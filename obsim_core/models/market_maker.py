@@ -28,8 +28,19 @@ class MarketSide(Parameters):
 class MarketMaker(sections.FlowModel):
     """A book that one liquidity provider refills after every market order.
 
-    Buy orders hit the ask, so `ask={"market_rate": 2}` makes the price drift up. The sections
-    from `hawkes` on give the flow a memory; each is a dict of its keys.
+    Parameters
+    ----------
+    market_rate : market orders per second on each side.
+    u : the chance that an order moves the price a tick.
+    ask, bid : one side's own rate. Buys hit the ask, so `ask={"market_rate": 2}` lifts the price.
+    hawkes, signs, activity, local, trader : as for `OrderBook`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> maker = obsim.MarketMaker(u=0.25, ask={"market_rate": 3})
+    >>> maker.drift, maker.variance  # per second
+    (0.5, 1.0)
     """
 
     family: ClassVar[str] = "market_maker"

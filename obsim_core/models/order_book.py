@@ -36,7 +36,18 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Lognormal(Parameters):
-    """Sizes `exp(v + s * Z)` for a standard normal `Z`, rounded to a share, at least 1."""
+    """Sizes `exp(v + s * Z)` for a standard normal `Z`, rounded to a share, at least 1.
+
+    Parameters
+    ----------
+    v, s : the mean and the standard deviation of the logarithm of the size.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.OrderBook(limit_size=obsim.Lognormal(4.47, 0.83)).limit_size
+    Lognormal(v=4.47, s=0.83)
+    """
 
     v: float = setting(values.number(-10, 25))
     s: float = setting(values.number(0, 5))
@@ -49,7 +60,20 @@ def mean_shares(size: int | Lognormal) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Side(Parameters):
-    """Values for one side of the book. What is left as None comes from the model."""
+    """Values for one side of the book. What is left as None comes from the model.
+
+    Parameters
+    ----------
+    market_rate, limit_rate, cancel_rate, reservoir, start : as for `OrderBook`. The market orders
+        of the ask side are the buys.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> eager_buyers = obsim.OrderBook(ask=obsim.Side(market_rate=3))
+    >>> obsim.simulate(eager_buyers, 10_000).drift_time.item() > 0
+    True
+    """
 
     market_rate: float | None = setting(values.optional(values.rate), None)
     limit_rate: float | Sequence[float] | None = setting(values.optional(_profile), None)
@@ -73,14 +97,36 @@ class Flow(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBook(sections.FlowModel):
-    """The order book model of Abergel and Jedidi.
+    """The order book model of Abergel and Jedidi. `replace(**keys)` gives a changed copy.
 
-    `limit_rate`, `cancel_rate` and `start` take one number for all levels, or a list by level
-    that is cut at K or continued with zeros. The limit rate at level `i` is
-    `limit_scale * limit_rate[i] * i ** -limit_exponent`, and likewise for cancellations.
-    Orders have `q` shares, unless their kind has a lognormal size. The book starts with the
-    reservoir at every level, unless `start` is given. The sections from `hawkes` on give the flow a
-    memory; each is a dict of its keys, such as `hawkes={"market_to_market": 0.5}`.
+    Rates count orders per second on one side. Level `i` lies `i` ticks from the best opposite
+    quote. A profile is one number for all levels, or a list that is cut at K or padded with zeros.
+
+    Parameters
+    ----------
+    K : the levels that each side keeps, its frame.
+    market_rate : of market orders.
+    limit_rate, cancel_rate : profiles of the rates of limit orders and of cancellations.
+    reservoir : the shares at each price beyond the frame.
+    cancellation : "proportional" if `cancel_rate` is per share, "constant" if it is per level, or
+        "fractional" if it is per level and a cancellation removes a part of the queue.
+    cancel_fraction : that part.
+    limit_scale, cancel_scale : factors on the whole profile.
+    limit_exponent, cancel_exponent : the rate at level `i` is multiplied by `i ** -exponent`.
+    q : the shares in an order whose kind has no random size.
+    market_size, limit_size, cancel_size : a `Lognormal`, for random sizes.
+    start : the profile of shares before the burn-in. By default the reservoir.
+    ask, bid : a `Side`, or a dict of its keys, for that side's own values.
+    hawkes, signs, market_fraction, activity, feedback, local : give the flow a memory. Each is a
+        dict of the keys in docs/memory.md, such as `hawkes={"market_to_market": 0.5}`.
+    trader : a repeated large order, as a dict with `size`, `slices`, `seconds` and `rest`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> book = obsim.OrderBook(K=3, limit_rate=[2, 1.5, 1], cancel_rate=0.2)
+    >>> obsim.simulate(book.replace(K=2), 10_000).mean_depth.level.values.tolist()
+    [1, 2]
     """
 
     family: ClassVar[str] = "order_book"

@@ -41,9 +41,24 @@ class Condition(NamedTuple):
 
 
 def paper_condition(model: object) -> Condition | None:
-    """The condition, or None unless the model has constant cancellation and fixed sizes.
+    """The paper's stability condition for constant cancellation (Theorem 6.3). It is no verdict.
 
-    It is None too for a model whose `theory_obstacle` gives a reason.
+    Parameters
+    ----------
+    model : any model.
+
+    Returns
+    -------
+    `holds`, the two sides `outflow` and `inflow`, their `margin`, and the `limit_factor` on all
+    limit rates that makes them equal. None unless the model has constant cancellation, fixed sizes
+    and Poisson flow.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> condition = obsim.paper_condition(obsim.OrderBook(K=2, cancellation="constant"))
+    >>> condition.holds, condition.outflow, condition.inflow
+    (False, 6.0, 12.0)
     """
     book = covered_book(model)
     if book is None or book.cancellation != "constant" or random_size_keys(book):

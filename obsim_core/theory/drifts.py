@@ -28,7 +28,23 @@ class Drifts(NamedTuple):
 
 
 def conditional_drifts(model: Model, book: BookLike) -> Drifts:
-    """The drifts of the mid-price and the spread at the book `(asks, bids)`."""
+    """How fast the mid-price and the spread are expected to move from a given book.
+
+    Parameters
+    ----------
+    model : an `OrderBook` with Poisson flow and fixed sizes.
+    book : `(asks, bids)`, each a list of the shares at levels 1 to K.
+
+    Returns
+    -------
+    `mid_price` and `spread`, in ticks per second.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.conditional_drifts(obsim.OrderBook(K=3), ([0, 1, 4], [0, 3, 2]))
+    Drifts(mid_price=1.0, spread=0.0)
+    """
     model = fixed_size_book(model)
     sides = zip(model.flows, checked_book(model, book), strict=True)
     ask, bid = (_retreat_speed(model, flow, queues) for flow, queues in sides)

@@ -70,12 +70,27 @@ def solve_exact(
     tolerance: float = 1e-4,
     max_states: int = 200_000,
 ) -> xr.Dataset:
-    """Solve a small book with fixed order sizes, without simulating it.
+    """Solve a small book without simulating it. It suits K up to 3, and queues of a few orders.
 
-    `times` are the seconds for `total_variation` and `signature_time`; by default they span ten
-    relaxation times. `max_lag` is in events. `truncation_error` and `edge_mass` end up below
-    `tolerance`. A book that needs more than `max_states` states for that, or that has no
-    stationary law, raises InputError.
+    Parameters
+    ----------
+    model : an `OrderBook` with Poisson flow and fixed sizes.
+    times : the seconds for `total_variation` and `signature_time`. By default they span ten
+        relaxation times.
+    max_lag : the longest lag, in events.
+    tolerance : `truncation_error` and `edge_mass` end up below it.
+    max_states : a book that needs more, or that has no stationary law, raises InputError.
+
+    Returns
+    -------
+    The `stationary_law` and what follows from it, such as `mean_spread`, `mean_depth` and
+    `sigma2_time`, under the names that a run has.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> round(obsim.solve_exact(obsim.OrderBook(K=1)).mean_spread.item(), 2)
+    1.61
     """
     model = fixed_size_book(model)
     _require_solvable(model)

@@ -34,9 +34,25 @@ class Transition(NamedTuple):
 def apply_generator(
     model: Model, function: Callable[[Book], float], book: BookLike, *, per_event: bool = False
 ) -> float:
-    """The expected change of `function` per second, or per event, from the book `(asks, bids)`.
+    """The expected change of any function of the book (section 4 of the paper).
 
-    `function` is given a book with the attributes `asks`, `bids`, `spread` and `volume`.
+    Parameters
+    ----------
+    model : an `OrderBook` with Poisson flow and fixed sizes.
+    function : takes a book with the attributes `asks`, `bids`, `spread` and `volume`.
+    book : `(asks, bids)`, each a list of the shares at levels 1 to K.
+    per_event : give the change per event, and not per second.
+
+    Returns
+    -------
+    The expected change, from `book`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> model = obsim.OrderBook(K=1)  # each side gains 1 share a second, and loses 1 + 3
+    >>> obsim.apply_generator(model, lambda book: book.volume, ([3], [3]))
+    -6.0
     """
     model = fixed_size_book(model)
     book = checked_book(model, book)

@@ -52,7 +52,22 @@ class EmbeddedBound(NamedTuple):
 
 
 def ergodicity_theorem(model: object) -> Ergodicity:
-    """What Theorem 6.1 says of a model. A book that it does not cover may still be stable."""
+    """What Theorem 6.1 says of a model. A book that it does not cover may still be stable.
+
+    Parameters
+    ----------
+    model : any model.
+
+    Returns
+    -------
+    `applies`, the `reason`, and if it applies the `bound`, with the constants `beta` and `gamma`.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.ergodicity_theorem(obsim.load_model("schn")).reason
+    'the cancel rate is zero at level 14; order sizes are random'
+    """
     if (book := covered_book(model)) is None:
         return Ergodicity(False, why_not_covered(model), None)
     if obstacles := _obstacles(book):
@@ -76,6 +91,22 @@ def embedded_chain_bound(model: Model, z: float) -> EmbeddedBound:
         D V / V <= (L * rise - c * v * fall) / (market and limit rates + C * v)
 
     As in the paper, `-beta` is half the limit of this for large `v`.
+
+    Parameters
+    ----------
+    model : an `OrderBook` that `ergodicity_theorem` covers.
+    z : above 1. The bound is on `V = z ** volume`.
+
+    Returns
+    -------
+    `beta` and `threshold_volume`: on any book of more shares than that, an event changes `V` by at
+    most `-beta * V` on average.
+
+    Examples
+    --------
+    >>> import obsim
+    >>> obsim.embedded_chain_bound(obsim.OrderBook(K=1), z=2)
+    EmbeddedBound(beta=0.25, threshold_volume=28.0)
     """
     model = require_covered(model)
     _require_proportional_theorem(model)

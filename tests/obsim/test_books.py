@@ -1,12 +1,9 @@
-import doctest
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import obsim
-from obsim import simulation
 from obsim.cli import main
 from tests.obsim_core.replay import replay
 
@@ -61,4 +58,3 @@ def test_replay_writes_the_books():
     assert table.ask_shares_2.tolist() == books.shares.values[:, 0, 1].tolist()
     xr.testing.assert_equal(whole.price, books.price.drop_vars("time"))
     xr.testing.assert_equal(obsim.books(whole, 2), books)
-    assert doctest.testmod(simulation).failed == 0

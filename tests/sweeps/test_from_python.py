@@ -1,6 +1,5 @@
 """A sweep given by objects is the sweep that the command makes."""
 
-import doctest
 from pathlib import Path
 
 import numpy as np
@@ -97,7 +96,6 @@ def test_python_and_the_command_continue_each_other():
     assert contents("a.zarr") == before
     assert_same_results(obsim.sweep(*typed), runs)
     assert obsim.sweep(grid={"limit_rate": [3]}, store=runs, **options).status.sum() == 10
-    assert doctest.testmod(sweeping) == (0, 4)
 
 
 @pytest.mark.parametrize(
