@@ -8,8 +8,8 @@ The same holds for flow with memory, if each measurement lasts many of its mixin
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 from obsim_core.arrays import Floats
 from obsim_core.errors import InputError
@@ -53,7 +53,16 @@ class WallSimulator(Protocol):
     ) -> Reading: ...
 
 
-Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # from a model, a gap and events
+class Measurement(NamedTuple):
+    model: OrderBook
+    gap: int
+    events: int
+
+
+Measure: TypeAlias = Callable[[OrderBook, int, int], Reading]  # makes a `Measurement`
+_Result = TypeVar("_Result")
+# It yields measurements that can be made side by side, and is sent their readings.
+Steps: TypeAlias = Generator[list[Measurement], list[Reading], _Result]
 
 
 def slower_wall(model: Model, growth: _Rates, errors: _Rates) -> Estimate[float]:
@@ -96,6 +105,17 @@ def unseen_growth(model: Model, events: float) -> float:
 
 
 def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
+    """The result of `search_steps`, with one measurement after another."""
+    steps = search_steps(model, events)
+    try:
+        asked = next(steps)
+        while True:
+            asked = steps.send([measure(*each) for each in asked])
+    except StopIteration as end:
+        return Root(*end.value)
+
+
+def search_steps(model: OrderBook, events: int) -> Steps[Root]:
     """The factor on all limit rates at which walls begin to grow, from about `events` events.
 
     Short runs bisect it. Ever longer pairs of runs, ever closer on both sides, then refine it.
@@ -104,8 +124,8 @@ def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
         return Root(0.0, 0.0, 0.0)  # the spectral radius does not depend on the limit rates
     if not model.wall_gaps:
         return Root(math.inf, 0.0, 0.0)
-    search = _Search(model, measure, events)
-    estimate = Root(search.bisect(events // 200), 0.0, 0.0)
+    search = _Search(model, events)
+    estimate = Root((yield from search.bisect(events // 200)), 0.0, 0.0)
     for stage, (share, least_reach) in enumerate(_STAGES, 1):
         if not 0 < estimate.value < math.inf:
             break
@@ -113,7 +133,7 @@ def critical_factor(model: OrderBook, events: int, measure: Measure) -> Root:
             # The best of several noisy gaps would be biased, so fresh runs measure the favourite.
             del search.gaps[1:]
         reach = min(max(3 * estimate.error / estimate.value, least_reach), _MAX_REACH)
-        estimate = search.refine(estimate.value, reach, int(events * share / 2))
+        estimate = yield from search.refine(estimate.value, reach, int(events * share / 2))
     return estimate
 
 
@@ -124,19 +144,20 @@ class _Growth(NamedTuple):
 
 
 class _Search:
-    def __init__(self, model: OrderBook, measure: Measure, events: int) -> None:
-        self._model, self._measure, self._events = model, measure, events
+    def __init__(self, model: OrderBook, events: int) -> None:
+        self._model, self._events = model, events
         self.gaps = list(model.wall_gaps or ())
 
-    def bisect(self, events: int) -> float:
-        def grows(factor: float) -> bool:
-            return max(self._growths(factor, events).values()).value > 0
+    def bisect(self, events: int) -> Steps[float]:
+        def grows(factor: float) -> Steps[bool]:
+            (growths,) = yield from self._growths([factor], events)
+            return max(growths.values()).value > 0
 
         ask = self._model.flows[0]
         near = (ask.market_rate + max(ask.cancel_rates)) / (max(ask.limit_rates) or 1) or 1.0
-        stride = 0.5 if grows(near) else 2.0
+        stride = 0.5 if (yield from grows(near)) else 2.0
         for _ in range(_MAX_DOUBLINGS):
-            if grows(near * stride) == (stride > 1):
+            if (yield from grows(near * stride)) == (stride > 1):
                 break
             near *= stride
         else:
@@ -144,13 +165,13 @@ class _Search:
         low, high = sorted((near, near * stride))
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if grows(middle) else (middle, high)
+            low, high = (low, middle) if (yield from grows(middle)) else (middle, high)
         return low
 
-    def refine(self, centre: float, reach: float, events: int) -> Root:
+    def refine(self, centre: float, reach: float, events: int) -> Steps[Root]:
         for _ in range(_MAX_MOVES):
             low, high = centre * (1 - reach), centre * (1 + reach)
-            at_low, at_high = self._growths(low, events), self._growths(high, events)
+            at_low, at_high = yield from self._growths([low, high], events)
             below, above = max(at_low.values()), max(at_high.values())
             if below.value < 0 < above.value:
                 self._keep_contenders(at_low, at_high)
@@ -160,16 +181,15 @@ class _Search:
             reach = min(1.5 * reach, _MAX_REACH)
         return Root(centre, reach * centre, reach * centre)
 
-    def _growths(self, factor: float, events: int) -> dict[int, _Growth]:
-        model = self._model.replace(limit_scale=self._model.limit_scale * factor)
-        events = max(events // len(self.gaps), _FEWEST_EVENTS, self._least_events(model))
-        growths, unseen = {}, unseen_growth(model, events)
-        for gap in self.gaps:
-            reading = self._measure(model, gap, events)
-            wall = credited_wall(model, reading)
-            plain = slower_wall(model, reading.growth, reading.errors)
-            growths[gap] = _Growth(wall.value, wall.error, wall.value - plain.value + unseen)
-        return growths
+    def _growths(self, factors: list[float], events: int) -> Steps[list[dict[int, _Growth]]]:
+        """For each factor, by gap."""
+        asked = []
+        for factor in factors:
+            model = self._model.replace(limit_scale=self._model.limit_scale * factor)
+            length = max(events // len(self.gaps), _FEWEST_EVENTS, self._least_events(model))
+            asked += [Measurement(model, gap, length) for gap in self.gaps]
+        growths = map(_growth, asked, (yield asked))
+        return [{gap: next(growths) for gap in self.gaps} for _ in factors]
 
     def _least_events(self, model: OrderBook) -> int:
         """A shorter run would show the flow before its memory has built up."""
@@ -188,6 +208,12 @@ class _Search:
         slack = {gap: 6 * max(at_high[gap].error, at_high[best].error) for gap in self.gaps}
         kept = [gap for gap in self.gaps if sums[gap] >= sums[best] - slack[gap]]
         self.gaps = sorted(kept, key=sums.__getitem__, reverse=True)
+
+
+def _growth(measurement: Measurement, reading: Reading) -> _Growth:
+    model, _, events = measurement
+    wall, plain = credited_wall(model, reading), slower_wall(model, reading.growth, reading.errors)
+    return _Growth(wall.value, wall.error, wall.value - plain.value + unseen_growth(model, events))
 
 
 def _zero_between(low: float, high: float, below: _Growth, above: _Growth) -> Root:

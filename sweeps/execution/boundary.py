@@ -5,6 +5,7 @@ import hashlib
 import math
 import statistics
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -13,13 +14,15 @@ import xarray as xr
 
 from obsim_core.arrays import Floats
 from obsim_core.errors import InputError, SettingError
+from obsim_core.kernel.walls.lanes import LANES
 from obsim_core.models.base import Progress
 from obsim_core.models.order_book import OrderBook
 from obsim_core.orders import SIDE_NAMES
 from obsim_core.runs import Run
+from obsim_core.simulators import wall_lanes
 from obsim_core.statistics.estimates import pooled
 from obsim_core.theory.condition import paper_condition
-from obsim_core.theory.walls import Reading, Root, WallSimulator, critical_factor
+from obsim_core.theory.walls import Reading, Root, WallSimulator, critical_factor, search_steps
 from sweeps.config.request import Request
 from sweeps.engines import Crash
 from sweeps.execution.progress import Meter
@@ -27,9 +30,10 @@ from sweeps.grid.points import Grid
 from sweeps.store.journal import Journal
 
 CONSTANT, FALLBACKS = "model.cancellation=constant", {"run.events": 50_000_000}
-_SEARCH_VERSION = 1  # raise it when the same search would find another root
+_SEARCH_VERSION = 2  # raise it when the same search would find another root
 _SEARCHED = (("model.limit_rate",), ("model.limit_scale",))
-_SECONDS_PER_EVENT = 1.2e-8
+_SECONDS_PER_EVENT, _SECONDS_PER_EVENT_IN_LANES = 1.2e-8, 2e-9
+_SEARCHES_IN_LANES = LANES // 2  # each measures on both sides of its guess at once
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class _Search:
         text = repr((_SEARCH_VERSION, model, self.run.to_settings(), self.replicate))
         return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
-    def __call__(self, progress: Progress) -> Root | Crash:
+    def alone(self, progress: Progress) -> Root | Exception:
         def measure(model: OrderBook, gap: int, events: int) -> Reading:
             run = self.run.replace(events=events).for_walls()
             simulator = cast(WallSimulator, model.simulator())
@@ -55,7 +59,43 @@ class _Search:
         try:
             return critical_factor(self.model, self.run.events, measure)
         except (OverflowError, InputError) as error:
-            return Crash(str(error))
+            return error
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    searches: list[_Search]
+    in_lanes: bool
+
+    @property
+    def seconds(self) -> float:
+        each = _SECONDS_PER_EVENT_IN_LANES if self.in_lanes else _SECONDS_PER_EVENT
+        return 1.1 * each * sum(search.run.events for search in self.searches)
+
+    def __call__(self, progress: Progress) -> list[Root | Crash]:
+        found: Sequence[Root | Exception]
+        if self.in_lanes:
+            searches = [
+                wall_lanes.Search(search_steps(s.model, s.run.events), s.run.seed, s.replicate)
+                for s in self.searches
+            ]
+            found = wall_lanes.search_together(searches, progress)
+        else:
+            found = [search.alone(progress) for search in self.searches]
+        return [each if isinstance(each, Root) else Crash(str(each)) for each in found]
+
+
+def _tasks(searches: list[_Search]) -> list[_Task]:
+    """Lanes keep the pace of the largest K until the longest search ends, so like joins like."""
+    tasks, served = [], []
+    for search in searches:
+        if wall_lanes.serves(search.model):
+            served.append(search)
+        else:
+            tasks.append(_Task([search], in_lanes=False))
+    served.sort(key=lambda search: (search.run.events, search.model.K))
+    starts = range(0, len(served), _SEARCHES_IN_LANES)
+    return tasks + [_Task(served[i : i + _SEARCHES_IN_LANES], in_lanes=True) for i in starts]
 
 
 class BoundarySearch:
@@ -86,24 +126,27 @@ class BoundarySearch:
     def _make(self, searches: list[_Search], journal: Journal, quiet: bool) -> None:
         events = np.array([1.1 * search.run.events for search in searches])
         places = {search.number: place for place, search in enumerate(searches)}
-        choice = self._engine.settle(_SECONDS_PER_EVENT * events.sum(), len(searches))
-        waiting = iter(searches)
+        tasks = _tasks(searches)
+        choice = self._engine.settle(sum(task.seconds for task in tasks), len(tasks))
+        waiting = iter(tasks)
 
         def load_samplers() -> None:
-            for sampler in {search.model.sampler for search in searches}:
-                sampler.load()
+            for task in tasks:
+                (wall_lanes if task.in_lanes else task.searches[0].model.sampler).load()
 
         with (
             choice.engine(warm_up=load_samplers) as engine,
             Meter(events, engine.description, quiet, "searches") as meter,
         ):
-            for search, result in engine.results(lambda: next(waiting, None), meter.running):
-                if isinstance(result, Crash):
-                    name = self.grid.describe_run(search.number)
-                    meter.warn(f"search {name} failed: {result.message}")
-                else:
-                    journal.add(search.key, result)
-                meter.finished(search, [places[search.number]])
+            for task, outcome in engine.results(lambda: next(waiting, None), meter.running):
+                results = [outcome] * len(task.searches) if isinstance(outcome, Crash) else outcome
+                for search, result in zip(task.searches, results, strict=True):
+                    if isinstance(result, Crash):
+                        name = self.grid.describe_run(search.number)
+                        meter.warn(f"search {name} failed: {result.message}")
+                    else:
+                        journal.add(search.key, result)
+                meter.finished(task, [places[search.number] for search in task.searches])
 
 
 def _without_limit_axis(grid: Grid) -> Grid:

@@ -19,11 +19,12 @@ def searched(monkeypatch):
     """The lengths of the searches made. Each finds a factor of K, with no simulation."""
     lengths = []
 
-    def search(model, events, measure):
+    def search(model, events):
         lengths.append(events)
+        yield from ()
         return searching.Root(model.K, 0.1, 0)
 
-    monkeypatch.setattr(searching, "critical_factor", search)
+    monkeypatch.setattr(searching, "search_steps", search)
     return lengths
 
 
@@ -78,7 +79,7 @@ def test_a_folder_in_use_or_with_another_figure_is_refused(searched):
 
 @pytest.mark.slow
 def test_a_search_killed_on_ray_goes_on_from_where_it_stopped():
-    grid = "model.K=1,2,3", "model.market_rate=1,2", "run.events=3e6"
+    grid = "model.K=1,2,3", "model.market_rate=1,2", "run.events=5e7"
     journal = Path("b", boundaries._JOURNAL)
     with Command("boundary", *grid, "engine=ray", "engine.workers=2", "--out", "b") as command:
         command.wait_for(lambda: journal.exists() and journal.read_text().count("\n") > 2)

@@ -1,0 +1,1 @@
+"""Wall measurements side by side in vector lanes, for the search for the boundary."""
