@@ -9,6 +9,7 @@ import pytest
 import obsim
 from analysis.maps.impact import NO_LAW, exponent_table, fit_power_law
 from obsim.impact import store_impact
+from sweeps.config.request import load_request
 from sweeps.store.reading import read_store
 from tests import commands
 from tests.statistics import assert_matches, assert_proportions
@@ -72,6 +73,12 @@ def test_points_with_few_cycles_are_named_and_not_fitted(tmp_path):
         )
     assert impact.points["cycles"].values[1] in (18, 19)
     assert next(impact.summary()).endswith("none fitted.") and "Too few" in impact.caution
+
+
+def test_the_experiment_leaves_another_model_as_it_is():
+    grid = load_request(["experiment=impact", "model=schn"], None, "config").grid
+    trader = {"size": 16, "slices": 16, "seconds": 1, "rest": 200}
+    assert grid.build(0)[0] == obsim.load_model("schn").replace(trader=trader)
 
 
 @pytest.mark.slow
