@@ -9,6 +9,7 @@ import xarray as xr
 from analysis.verdicts.longest import EVENTS, longest_runs
 from obsim_core.arrays import Ints
 from obsim_core.errors import show_value
+from obsim_core.tables import table
 from obsim_core.variables import DONE
 from sweeps.grid.points import REPLICATE, Grid
 from sweeps.grid.settings import declared_keys, short_name
@@ -47,6 +48,8 @@ def labelled(points: xr.Dataset, grid: Grid, about: str, unsaid: Sequence[str] =
         value, known = grid.fixed[key], declared_keys(grid.family).get(key)
         is_amount = key.startswith("model.") and bool(models[0].units(key.removeprefix("model.")))
         is_usual = known is not None and value == known.default and not isinstance(value, str)
+        if known is not None and known.parser is table:  # thousands of fitted numbers
+            return False
         return value is not None and (is_amount or key == "run.events" or not is_usual)
 
     keys = [
@@ -57,7 +60,9 @@ def labelled(points: xr.Dataset, grid: Grid, about: str, unsaid: Sequence[str] =
     fixed = [f"{short_name(k)}={show_value(grid.fixed[k], 32)}" for k in keys if is_notable(k)]
     fixed += [f"{n}={show_value(c.item())}" for n, c in points.coords.items() if not c.ndim]
     model = grid.choices.get("model", grid.family)
-    text = f"{about} Fixed: {', '.join([model, *fixed])}; other keys at their defaults."
+    has_tables = any(key.parser is table for key in declared_keys(grid.family).values())
+    others = "tables as fitted, and " * has_tables + "other keys at their defaults"
+    text = f"{about} Fixed: {', '.join([model, *fixed])}; {others}."
     return points.drop_attrs(deep=False).assign_attrs(fixed=text)
 
 

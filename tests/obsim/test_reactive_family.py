@@ -13,5 +13,6 @@ def test_a_sweep_over_the_memory_sees_the_flow_explode(tmp_path):
     found = obsim.verdicts(store)
     assert found.stability.values.tolist() == ["stable", "unstable"]
     assert "explodes" in found.reason.values[1]
+    assert "K=10" in found.fixed and "excitation" not in found.fixed  # the note under a figure
     again = obsim.replay(store, memory_scale=1, replicate=1)
     assert again.duration == runs.duration.sel(memory_scale=1, replicate=1)
