@@ -92,7 +92,7 @@ def renew(page):
     pictures, outputs = follow(page)
     for name, picture in pictures.items():
         picture.thumbnail((_PICTURE_WIDTH, 2 * _PICTURE_WIDTH), Image.Resampling.LANCZOS)
-        picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(FOLDER / name)
+        picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(FOLDER / name)
     text = page.read_text("utf-8")
     for shown, printed in outputs:
         text = text.replace(shown, _renewed(shown, printed))

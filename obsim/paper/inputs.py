@@ -48,7 +48,7 @@ class Inputs:
         return [
             'After F. Abergel and A. Jedidi, "A Mathematical Approach to Order Book Modeling" '
             f"(2012), for the model {self.subject.name} with seed {self.run.seed}. Each caption "
-            "opens with the name of its files beside this page: PDF, PNG, and CSV for the numbers.",
+            "ends with the names of its files beside this page: PDF, PNG, and CSV for the numbers.",
             f"Bands and bars reach {BAND_ERRORS} standard errors each way, and may be thinner than "
             "their line. A number after ± is one standard error. The model's errors come from the "
             "scatter between independent runs.",
