@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -18,6 +19,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+from obsim_core.kernel import shortcuts
 from obsim_core.locks import Busy, locked
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -27,9 +29,14 @@ _IMPORT = re.compile(r"^from ((?:obsim_core|analysis)[\w.]*) import (\([^)]*\)|.
 _PATIENCE_SECONDS, _POLL_SECONDS = 180, 0.5
 
 # No fastmath: results must not depend on the processor's vector width.
-_OPTIONS = {"error_model": "numpy", "nogil": True}
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 # Kernel steps never allocate, so they can do without reference counts.
-_STEP_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_STEP_OPTIONS = {
+    **_OPTIONS,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "pipeline_class": shortcuts.INNER,
+}
 
 
 def jit(function: Function) -> Function:
@@ -39,7 +46,9 @@ def jit(function: Function) -> Function:
         str(cache_folder(function.__module__)),
     )
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(
+            Function, numba.njit(cache=True, pipeline_class=shortcuts.OUTER, **_OPTIONS)(function)
+        )
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -58,8 +67,7 @@ def inline(function: Function) -> Function:
 def splice(function: Function) -> Function:
     """A `step` whose source is pasted into its one caller.
 
-    numba optimises each function together with all that it calls. So every level of calls repeats
-    that work, and removing a level near the top saves seconds of compiling.
+    Its arguments that are constants there then rule out branches before they are compiled.
     """
     return cast(Function, numba.njit(inline="always", **_STEP_OPTIONS)(function))
 
@@ -163,6 +171,17 @@ _cache_only = contextvars.ContextVar("cache_only", default=False)
 event.register("numba:compile", _Watcher())
 
 
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes millions of objects that live on, and Python would keep searching them."""
+    with contextlib.ExitStack() as exits:
+        if gc.isenabled():
+            gc.disable()
+            exits.callback(gc.enable)
+        yield
+
+
+@_no_collections()
 def load_compiled(module: str, first_call: Callable[[], object]) -> None:
     """Make a module's first call. Of the processes that share a cache, one compiles for all.
 

@@ -37,10 +37,11 @@ class Sampler(NamedTuple):
     module: str  # has `load()` and `simulator(model)`
     # Take a new one whenever the same model, seed and replicate would give other numbers.
     stream_version: int
+    case: tuple[str, ...] = ()  # for `load`, where some models need only a part of the code
 
     def load(self) -> None:
         """Compile the kernel, or read it from the cache."""
-        importlib.import_module(self.module).load()
+        importlib.import_module(self.module).load(*self.case)
 
 
 class Footprint(NamedTuple):

@@ -138,7 +138,7 @@ class OrderBook(sections.FlowModel):
     free_keys = (
         *(side + key for side in ("", "ask.", "bid.") for key in _SIDE_NUMBERS),
         *(f"{kind}_size.{key}" for kind in ("market", "limit", "cancel") for key in "vs"),
-        *("limit_scale", "cancel_scale", "cancel_fraction", "q"),
+        *("limit_scale", "cancel_scale", "cancel_fraction"),
         *sections.FREE_KEYS,
     )
 
@@ -192,6 +192,14 @@ class OrderBook(sections.FlowModel):
     def sizes(self) -> tuple[int | Lognormal, ...]:
         """The size law of market, limit and cancel orders."""
         return self.market_size or self.q, self.limit_size or self.q, self.cancel_size or self.q
+
+    @property
+    def sampler(self) -> Sampler:
+        if self.has_memory:
+            return super().sampler
+        has_law = self.market_size or self.limit_size or self.cancel_size
+        sizes = "lognormal" if has_law else "unit" if self.q == 1 else "fixed"
+        return super().sampler._replace(case=(self.cancellation, sizes))
 
     @property
     def fixed_rate(self) -> float:

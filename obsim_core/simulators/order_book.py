@@ -13,8 +13,8 @@ from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.frame import frame
 from obsim_core.kernel.layout import Recorder
-from obsim_core.kernel.poisson.run import advance_book
-from obsim_core.kernel.poisson.setup import new_book
+from obsim_core.kernel.poisson.run import book_kernel
+from obsim_core.kernel.poisson.setup import has_pooled_sizes, new_book
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.kernel.sizes import size_laws
 from obsim_core.models.base import Progress, Results
@@ -27,16 +27,16 @@ _WALL_SHARES = 2**51
 
 
 def simulator(model: OrderBook) -> "BookSimulator":
-    load()
+    load(*model.sampler.case)
     return BookSimulator(model)
 
 
 @functools.cache
-def load() -> None:
-    load_compiled(
-        __name__,
-        lambda: BookSimulator(OrderBook(K=1, market_size=Lognormal(0, 1)))(Run(events=16), 0),
-    )
+def load(cancellation: str, sizes: str) -> None:
+    law = Lognormal(0, 1) if sizes == "lognormal" else None
+    model = OrderBook(K=1, q=1 if sizes == "unit" else 2, market_size=law)
+    model = model.replace(cancellation=cancellation)
+    load_compiled(__name__, lambda: BookSimulator(model)(Run(events=16), 0))
 
 
 class BookSimulator:
@@ -102,9 +102,8 @@ class BookSimulator:
         books = new_book(self.model, seed, start, trace)
         burn_in = run.burn_in_for(K)
         recorder = new_recorder(time_seed, run.events, burn_in, K, self.time_unit, trace)
-        prices.drive(
-            functools.partial(advance_book, books, self.laws, recorder), recorder, progress
-        )
+        advance = book_kernel(has_pooled_sizes(self.model), self.model.cancellation)
+        prices.drive(functools.partial(advance, books, self.laws, recorder), recorder, progress)
         return books[0], recorder, {}
 
 

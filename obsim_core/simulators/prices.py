@@ -13,12 +13,11 @@ from obsim_core.kernel.recorder import SEED_BYTES
 from obsim_core.models.base import Model, Progress, Results
 from obsim_core.runs import Run, stream_bytes
 from obsim_core.statistics import signature
-from obsim_core.statistics.estimates import ratio_error
+from obsim_core.statistics.estimates import error_from_residuals
 from obsim_core.statistics.signs import sign_autocorrelation
 from obsim_core.variables import PHASES
 
 _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress get through
-_compiled_ratio_error = jit(ratio_error)  # numpy would take longer over it than a short run
 # The long-run variance is taken over at least this many of the flow's memory times. The slope then
 # misses under 1% of it.
 _MEMORIES_PER_LAG = 3.5
@@ -70,7 +69,22 @@ def drive(advance: Callable[[int], int], recorder: Recorder, progress: Progress 
 
 def window_error(numerators: Floats, denominators: Floats) -> float:
     """The standard error of a ratio of sums over the windows of a run."""
-    return _compiled_ratio_error(numerators, denominators, True)
+    squares, pairs, used, total = _residual_sums(numerators, denominators)
+    return error_from_residuals(squares, pairs, used, total) if used > 1 and total > 0 else math.nan
+
+
+@jit
+def _residual_sums(numerators: Floats, denominators: Floats) -> tuple[float, float, int, float]:
+    """As in `ratio_error`, where numpy would outlast a short run. Keep the order of the sums."""
+    top = total = squares = pairs = last = 0.0
+    used = 0
+    for i in range(denominators.size):
+        top, total = top + numerators[i], total + denominators[i]
+        used += denominators[i] != 0
+    for i in range(denominators.size):
+        residual = numerators[i] - denominators[i] * (top / total)
+        squares, pairs, last = squares + residual * residual, pairs + residual * last, residual
+    return squares, pairs, used, total
 
 
 def price_results(model: Model, recorder: Recorder, run: Run, unit: float) -> Results:

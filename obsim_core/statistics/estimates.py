@@ -44,16 +44,19 @@ def ratio_error(numerators: Floats, denominators: Floats, successive: bool) -> f
 
     The pairs are independent, unless they are `successive` windows of one run. Then empty windows
     do not count, and a clear correlation of neighbours widens the error as for an AR(1) series.
-
-    The simulators compile this function, and stores keep its every bit: keep the order of its sums.
     """
-    used = np.count_nonzero(denominators) if successive else len(denominators)
+    used = int(np.count_nonzero(denominators)) if successive else len(denominators)
     total = denominators.sum()
     if used < 2 or not total > 0:
         return math.nan
     residuals = numerators - denominators * (numerators.sum() / total)
     squares, pairs = (residuals * residuals).sum(), (residuals[1:] * residuals[:-1]).sum()
-    if successive and pairs > _CLEAR_CORRELATION * squares:
+    return error_from_residuals(squares, pairs if successive else 0.0, used, total)
+
+
+def error_from_residuals(squares: float, pairs: float, used: int, total: float) -> float:
+    """From the sums of their squares and of neighbours' products. Stores keep its every bit."""
+    if pairs > _CLEAR_CORRELATION * squares:
         squares *= (squares + pairs) / (squares - pairs)
     return math.sqrt(squares * used / (used - 1)) / float(total)
 

@@ -1,8 +1,13 @@
 """numba would go on using stale code from any file but the one that it cached."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
+import numba
 import pytest
+from numba.core.types.functions import BaseFunction
 
 from obsim_core.kernel import compile as compiling
 
@@ -27,3 +32,30 @@ def test_the_cache_is_named_after_all_that_is_compiled_in(monkeypatch, edited, i
     assert file.is_file()
     monkeypatch.setattr(compiling, "_read", lambda source: read(source) + "#" * (source == file))
     assert (compiling.cache_folder(KERNEL) != before) == is_compiled_in
+
+
+def test_a_step_gets_no_machine_code_of_its_own():
+    """If a new numba fails this, try `shortcuts.py` on it and name that release there."""
+    resolve = BaseFunction.get_call_type
+    halve = compiling.step(lambda x: x / 2)
+    assert numba.njit(lambda x: halve(x))(3) == 1.5
+    (compiled,) = halve.overloads.values()
+    assert not compiled.target_context.codegen()._engine.is_symbol_defined(
+        compiled.fndesc.mangled_name
+    )
+    assert BaseFunction.get_call_type is resolve
+
+
+@pytest.mark.slow
+def test_a_sweep_compiles_only_what_its_model_needs(tmp_path):
+    code = """
+import obsim
+from obsim_core.kernel import sizes
+from obsim_core.kernel.poisson import direct, pools, thinned
+obsim.sweep("model.cancellation=constant", "run.events=100", "engine=local", quiet=True)
+parts = thinned._unit_size_steps, thinned._pooled_size_steps, thinned._fractional_steps
+parts += direct._unit_size_steps, pools.refill_pools, sizes._tabulate
+assert [len(part.signatures) for part in parts] == [1, 0, 0, 0, 0, 0]
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=tmp_path, check=True)

@@ -31,7 +31,7 @@ _RATE_RANGE = 32.0
 
 
 @splice
-def direct_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> float:
+def direct_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int, pooled: bool) -> float:
     """Take steps until word `stop` of the block, or until a cap is passed.
 
     Return the duration of the stretch that is left open.
@@ -40,7 +40,7 @@ def direct_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> float
     start = log.steps - book.block_step
     fill_words(book.generator.lanes, book.choices[start:], stop - start)
     fill_words(log.generator.lanes, book.wait_words[start:], stop - start)
-    if book.pooled_sizes:
+    if pooled:
         return float(_pooled_size_steps(book, log, trace, uint64(stop)))
     return float(_unit_size_steps(book, log, trace, uint64(stop)))
 

@@ -97,10 +97,8 @@ class Book:
     origins: Annotated[Row[int], 2]
     market_rates: Annotated[Row[float], 2]
     fixed_sizes: Annotated[Row[int], 3]  # by kind; 0 if random
-    pooled_sizes: bool
     tracing: bool
     proportional: bool
-    fractional: bool
     fraction: Annotated[Row[Word], 2]  # see `sizes.fixed_point`
     # The samplers.
     slot_count: int  # of one table

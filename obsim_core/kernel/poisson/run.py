@@ -1,5 +1,8 @@
 """One run of the order book: the loop over blocks and checkpoints."""
 
+import functools
+from collections.abc import Callable
+
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import jit, splice, step
 from obsim_core.kernel.depth import close_window
@@ -21,33 +24,44 @@ from obsim_core.variables import WINDOWS
 _LEVELS_SHIFTED_PER_BLOCK = 4096
 
 
-@jit
-def advance_book(books: Row[Book], all_laws: Row[SizeLaws], recorder: Recorder, blocks: int) -> int:
-    """Do up to `blocks` blocks' worth of work, and say why it stopped. Pauses change no result."""
-    book, laws, log = books[0], all_laws[0], recorder.log[0]
-    if log.steps == 0:
-        if book.pooled_sizes:
-            refill_pools(book, laws, FULL_TALLY)
-        cover_queues(book)
-        _begin_block(book, log)
-    while log.passed <= WINDOWS:
-        remaining = log.checkpoints[log.passed] - log.events
-        if remaining == 0:
-            close_window(book, log.passed)
-            pass_checkpoint(recorder, book.best + 1)
-        elif log.steps == book.block_step + BLOCK:
-            if blocks <= 0:
-                return layout.PAUSED
-            blocks -= 1 + log.stretches * book.K // _LEVELS_SHIFTED_PER_BLOCK
-            if book.proportional:
-                review(book, log)
-            absorb_log(recorder)
+@functools.cache
+def book_kernel(
+    pooled: bool, cancellation: str
+) -> Callable[[Row[Book], Row[SizeLaws], Recorder, int], int]:
+    """These choices are constants to numba, which drops the code that they rule out unread."""
+    proportional, fractional = cancellation == "proportional", cancellation == "fractional"
+
+    @jit
+    def advance_book(
+        books: Row[Book], all_laws: Row[SizeLaws], recorder: Recorder, blocks: int
+    ) -> int:
+        """Do up to `blocks` blocks' worth of work; say why it stopped. Pauses change no result."""
+        book, laws, log = books[0], all_laws[0], recorder.log[0]
+        if log.steps == 0:
+            if pooled:
+                refill_pools(book, laws, FULL_TALLY)
+            cover_queues(book)
             _begin_block(book, log)
-        else:
-            _take_steps(book, laws, log, recorder, remaining)
-            if book.overflowed:
-                return layout.OVERFLOWED
-    return layout.FINISHED
+        while log.passed <= WINDOWS:
+            remaining = log.checkpoints[log.passed] - log.events
+            if remaining == 0:
+                close_window(book, log.passed)
+                pass_checkpoint(recorder, book.best + 1)
+            elif log.steps == book.block_step + BLOCK:
+                if blocks <= 0:
+                    return layout.PAUSED
+                blocks -= 1 + log.stretches * book.K // _LEVELS_SHIFTED_PER_BLOCK
+                if proportional:
+                    review(book, log)
+                absorb_log(recorder)
+                _begin_block(book, log)
+            else:
+                _take_steps(book, laws, log, recorder, remaining, pooled, proportional, fractional)
+                if book.overflowed:
+                    return layout.OVERFLOWED
+        return layout.FINISHED
+
+    return advance_book
 
 
 @step
@@ -57,18 +71,27 @@ def _begin_block(book: Book, log: Log) -> None:
 
 
 @splice
-def _take_steps(book: Book, laws: SizeLaws, log: Log, recorder: Recorder, most: int) -> None:
+def _take_steps(
+    book: Book,
+    laws: SizeLaws,
+    log: Log,
+    recorder: Recorder,
+    most: int,
+    pooled: bool,
+    proportional: bool,
+    fractional: bool,
+) -> None:
     stop = min(BLOCK, log.steps - book.block_step + most)
     if log.waits_are_drawn != uses_direct(book):
         absorb_log(recorder)
         log.waits_are_drawn = uses_direct(book)
-    if uses_direct(book):
-        wait = direct_steps(book, log, recorder.trace, stop)
+    if proportional and uses_direct(book):
+        wait = direct_steps(book, log, recorder.trace, stop, pooled)
     else:
-        wait = thinned_steps(book, log, recorder.trace, stop)
+        wait = thinned_steps(book, log, recorder.trace, stop, pooled, fractional)
     if has_open_stretch(log):
         end_stretch(log, log.steps, log.events, wait, book.best + 1)
-    if book.pooled_sizes:
+    if pooled:
         refill_pools(book, laws, book.tally)
     empty_tally(book, log)
     if book.past_cap:

@@ -33,6 +33,10 @@ def new_book(model: OrderBook, seed: bytes, start: ArrayLike, trace: bool) -> Re
     return books
 
 
+def has_pooled_sizes(model: OrderBook) -> bool:
+    return model.cancellation == "fractional" or any(fixed_size(law) != 1 for law in model.sizes)
+
+
 def _set_model(book: np.void, model: OrderBook) -> None:
     ask, bid = model.flows
     sizes = [fixed_size(size) for size in model.sizes]
@@ -40,12 +44,11 @@ def _set_model(book: np.void, model: OrderBook) -> None:
     book["K"], book["origins"] = model.K, (first, first + side_length(model.K))
     book["market_rates"] = ask.market_rate, bid.market_rate
     book["fixed_sizes"] = [size or 0 for size in sizes]
-    book["pooled_sizes"] = sizes != [1, 1, 1] or model.cancellation == "fractional"
     book["direct_cost"] = caps.direct_cost(model.K)
     # The direct sampler goes first: it builds no tables while the caps find their level.
     book["direct_is_faster"] = book["proportional"] = model.cancellation == "proportional"
     if model.cancellation == "fractional":
-        book["fractional"], book["fraction"] = True, fixed_point(model.cancel_ratio)
+        book["fraction"] = fixed_point(model.cancel_ratio)
 
 
 @jit

@@ -23,7 +23,9 @@ from obsim_core.orders import CANCEL
 
 
 @splice
-def thinned_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> float:
+def thinned_steps(
+    book: Book, log: Log, trace: Row[TraceRow], stop: int, pooled: bool, fractional: bool
+) -> float:
     """Take steps until word `stop` of the block, or until a cap is passed.
 
     Return the wait of the stretch that is left open.
@@ -31,9 +33,9 @@ def thinned_steps(book: Book, log: Log, trace: Row[TraceRow], stop: int) -> floa
     keep_areas_precise(book, book.now, 1 / book.table_rates[0], log.passed)
     while log.steps - book.block_step < stop and not book.past_cap:
         require_table(book, book.best)
-        if book.fractional:
+        if fractional:
             _fractional_steps(book, log, trace, uint64(stop))
-        elif book.pooled_sizes:
+        elif pooled:
             _pooled_size_steps(book, log, trace, uint64(stop))
         else:
             _unit_size_steps(book, log, trace, uint64(stop))

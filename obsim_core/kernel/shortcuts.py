@@ -1,0 +1,94 @@
+"""numba's compiler, without two kinds of work that it repeats. That halves the wait for it.
+
+Both reach into numba's private parts. So they are taken only with the release of numba that they
+were tested on, and any other compiles the same kernels in its own, slower way.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+import numba
+from llvmlite.binding import ModuleRef
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_machinery import PassManager
+from numba.core.types.functions import BaseFunction
+from numba.core.typing import Context, Signature
+
+ARE_TAKEN = numba.version_info.short == (0, 68)
+
+_PLAIN = (types.Number, types.Boolean, types.Array)
+_signatures: dict[tuple[object, ...], Signature] = {}
+
+
+@contextlib.contextmanager
+def _remembering() -> Iterator[None]:
+    """numba tries all its candidates for an operator each time that it meets one."""
+    resolve, spell = BaseFunction.get_call_type, types.Record.__repr__
+
+    def recall(
+        function: BaseFunction,
+        context: Context,
+        arguments: tuple[types.Type, ...],
+        keywords: Mapping[str, types.Type],
+    ) -> Signature:
+        if keywords or not all(isinstance(each, _PLAIN) for each in arguments):
+            return resolve(function, context, arguments, keywords)
+        if (key := (function, context, *arguments)) not in _signatures:
+            _signatures[key] = resolve(function, context, arguments, keywords)
+        return _signatures[key]
+
+    # Every pass spells out every field of its arguments, for a log that nobody reads.
+    types.Record.__repr__ = types.Type.__repr__
+    BaseFunction.get_call_type = recall  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        BaseFunction.get_call_type, types.Record.__repr__ = resolve, spell  # type: ignore[method-assign]
+
+
+class _Remembering(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: object) -> CompileResult:
+        """numba holds its one lock here, so no other thread's compiling is touched."""
+        with _remembering():
+            return super().compile_extra(function)
+
+
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """A step's code, left for the outermost function to optimise and to turn into machine code.
+
+    numba would do both for each function with all that it calls, and again in each caller.
+    """
+
+    def _optimize_functions(self, module: ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> "_Unfinished":
+        return self
+
+    def set_env(self, *_: object) -> None:
+        """With no machine code, there is nowhere to put the environment."""
+
+
+class _ForLinking(_Remembering):
+    def define_pipelines(self) -> list[PassManager]:
+        state = self.state
+        state.library = _Unfinished(state.targetctx.codegen(), state.func_id.func_qualname)
+        pipelines: list[PassManager] = super().define_pipelines()
+        return pipelines
+
+
+# For functions that Python calls, and for those that only compiled code does.
+OUTER, INNER = (_Remembering, _ForLinking) if ARE_TAKEN else (Compiler, Compiler)
