@@ -6,10 +6,20 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import calibration, kernel, memory, scale, waiting
+from benchmarks import calibration, kernel, memory, release, scale, waiting
 from sweeps.engines.resources import usable_cpus
 
-PARTS = ("kernel", "memory", "waiting", "scale", "calibration")
+PARTS = (
+    "kernel",
+    "memory",
+    "waiting",
+    "compiler",
+    "dry-run",
+    "boundary",
+    "ray",
+    "scale",
+    "calibration",
+)
 
 
 def main() -> None:
@@ -31,6 +41,10 @@ def main() -> None:
             "kernel": lambda: kernel.measure(sample),
             "memory": lambda: memory.measure(sample),
             "waiting": lambda: waiting.measure(Path(scratch)),
+            "compiler": lambda: release.compiler(Path(scratch)),
+            "dry-run": lambda: release.dry_run(Path(scratch)),
+            "boundary": lambda: release.boundary(Path(scratch)),
+            "ray": lambda: scale.two_workers(Path(scratch)),
             "scale": lambda: scale.measure(Path(scratch)),
             "calibration": lambda: calibration.measure(sample) if sample else (),
         }

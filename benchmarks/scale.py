@@ -34,17 +34,19 @@ print(time.perf_counter() - began)
 
 
 def measure(scratch: Path) -> Figures:
-    yield from _two_workers(scratch)
     yield from _tiny_runs(scratch)
     yield "runs a second that the one writer takes, at K=10 and 1e6 events", _writer_rate(scratch)
 
 
-def _two_workers(scratch: Path) -> Figures:
+def two_workers(scratch: Path) -> Figures:
     """Start-up is what the same grid takes with runs of ten events. The best of three counts."""
 
     def on_ray(*overrides: str) -> float:
-        store = f"store={scratch}/mixed.zarr"
-        return watch(OBSIM, "sweep", *_MIXED, *overrides, *_ON_RAY, store, "--overwrite").seconds
+        """Not through `watch`, whose polling would take its time from the workers."""
+        store, began = f"store={scratch}/mixed.zarr", time.perf_counter()
+        command = [OBSIM, "sweep", *_MIXED, *overrides, *_ON_RAY, store, "--overwrite"]
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - began
 
     rounds = [(_bare_seconds(), on_ray(), on_ray("run.events=10,11")) for _ in range(3)]
     bare, sweep, start_up = map(min, zip(*rounds, strict=True))

@@ -11,6 +11,14 @@ from obsim_core.errors import SettingError
 
 _PROBE_SECONDS = 3
 _LONGEST_TEMPORARY_PATH = 20  # Ray's sockets add some 85 bytes, and their paths stop at 107
+# Nobody reads a private Ray's metrics or its record of tasks, and they take time from the workers.
+_NO_REPORTS = {
+    "RAY_enable_metrics_collection": "false",
+    "RAY_enable_timeline": "false",
+    "RAY_event_stats": "false",
+    "RAY_task_events_report_interval_ms": "0",
+    "REPORTER_UPDATE_INTERVAL_MS": "600000",
+}
 
 
 def driver_environment(folder: Path, private: bool) -> dict[str, str]:
@@ -28,13 +36,17 @@ def driver_environment(folder: Path, private: bool) -> dict[str, str]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     environment.pop("RAY_ADDRESS", None)
     environment.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # noqa: PTH111
-    return environment | {
-        "HOME": str(folder),
-        "PYTHONUSERBASE": site.getuserbase(),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray swaps 127.0.0.1 for the LAN address
-        "OPENBLAS_NUM_THREADS": "1",
-        "NUMBA_NUM_THREADS": "1",
-    }
+    return (
+        _NO_REPORTS
+        | environment
+        | {
+            "HOME": str(folder),
+            "PYTHONUSERBASE": site.getuserbase(),
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray swaps 127.0.0.1 for the LAN address
+            "OPENBLAS_NUM_THREADS": "1",
+            "NUMBA_NUM_THREADS": "1",
+        }
+    )
 
 
 def short_temporary_folder() -> str:

@@ -22,6 +22,7 @@ from sweeps.store.writer import Finished
 
 BATCH_SECONDS = 0.4  # long enough to hide the cost of a task
 _SHORTEST_BATCH_SECONDS = 0.02
+_LONG_RUN_SECONDS = 0.1  # well under a batch, as a run may take several times its estimate
 _HAND_BACK_SECONDS = 1.5  # a batch that was underestimated returns what it has
 _MAX_BATCH_BYTES = 4 * 2**20
 
@@ -108,7 +109,7 @@ class Batcher:
     def __init__(self, plan: Plan, batch_seconds: float = BATCH_SECONDS) -> None:
         self._plan, self._batch_seconds = plan, batch_seconds
         # Short runs keep their order, in which neighbours share a chunk of the store.
-        self._order = np.argsort(-np.floor(plan.seconds / BATCH_SECONDS), kind="stable")
+        self._order = np.argsort(-np.floor(plan.seconds / _LONG_RUN_SECONDS), kind="stable")
         self._ends = np.cumsum(plan.seconds[self._order])
         self._taken = 0
         self._returned: collections.deque[Runs] = collections.deque()
