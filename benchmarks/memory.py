@@ -5,6 +5,8 @@ import importlib
 import statistics
 from pathlib import Path
 
+import numpy as np
+
 import obsim
 from benchmarks import baseline, memory_baseline
 from benchmarks.kernel import EVENTS, kernel_job
@@ -65,7 +67,7 @@ def _against_library(ratio: float, cross: float, decay: float) -> list[float]:
     """Seconds for as many events of the same process. The library draws only their times."""
     library = importlib.import_module("hawkes.multivariate")
     own, other = ratio * (1 - cross), ratio * cross
-    process = library.Parameters([1.0, 1.0], [[own, other], [other, own]], decay)
+    process = library.Parameters(np.ones(2), np.array([[own, other], [other, own]]), decay)
     horizon = EVENTS * (1 - ratio) / 2
     events = sum(map(len, library.simulate(process, horizon, 1)))
     hawkes = {"hawkes.market_to_market": ratio, "hawkes.cross": cross, "hawkes.decay": decay}

@@ -11,7 +11,7 @@ import numpy as np
 from obsim_core.arrays import Floats
 from obsim_core.kernel.compile import inline, keep_cold, step
 from obsim_core.kernel.records import Index, Row, Word, dtype_of, int64, uint64
-from obsim_core.kernel.vectors import select
+from obsim_core.kernel.vectors import bits_float, select
 
 LANES = 32  # generators run side by side, so that the compiler can use vector instructions
 
@@ -25,6 +25,7 @@ class Generator:
 
 GENERATOR = dtype_of(Generator)
 
+_BITS_OF_ONE = 1023 << 52
 _LAYERS = 256
 _TAIL_START, _EXPONENTIAL_TAIL_START = 3.6541528853610088, 7.69711747013105
 
@@ -74,7 +75,7 @@ def fill_words(lanes: Row[Word], words: Row[Word], count: int) -> None:
 @inline
 def unit_interval(word: Word) -> float:
     """A word as a number strictly between 0 and 1."""
-    return (float(int64(word >> uint64(12))) + 0.5) * 2.0**-52
+    return bits_float(word >> uint64(12) | uint64(_BITS_OF_ONE)) - (1 - 2.0**-53)
 
 
 @inline

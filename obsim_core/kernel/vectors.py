@@ -1,8 +1,8 @@
 """Machine operations that numba lacks: vectors of eight numbers, and choices without a branch.
 
-A vector holds floats or counts. LLVM splits it into whatever the processor has. Each lane follows
-IEEE arithmetic and the order of every sum is written out, so results do not depend on the
-processor's width.
+A vector holds floats or counts, and a *half* holds four floats. LLVM splits it into whatever the
+processor has. Each lane follows IEEE arithmetic and the order of every sum is written out, so
+results do not depend on the processor's width.
 """
 
 import operator
@@ -18,7 +18,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from obsim_core.kernel.records import Row, Word
 
-WIDTH = 8
+WIDTH, HALF = 8, 4
 
 
 class Mask(Protocol):
@@ -52,19 +52,20 @@ _BIAS = ir.VectorType(ir.DoubleType(), WIDTH)([2.0**52] * WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, lane: types.Type) -> None:
-        super().__init__(f"vector of {lane}")
-        self.lane = lane
+    def __init__(self, lane: types.Type, width: int = WIDTH) -> None:
+        super().__init__(f"vector of {width} {lane}")
+        self.lane, self.width = lane, width
 
 
 _FLOATS, _COUNTS, _MASK = map(_VectorType, (types.float64, types.int64, types.boolean))
+_HALF_FLOATS, _HALF_MASK = _VectorType(types.float64, HALF), _VectorType(types.boolean, HALF)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: DataModelManager, kind: _VectorType) -> None:
         lane = manager.lookup(kind.lane).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(lane, WIDTH))
+        super().__init__(manager, kind, ir.VectorType(lane, kind.width))
 
 
 def _operation(emit: _Emit, result: types.Type, *parameters: types.Type) -> _Emit:
@@ -81,14 +82,19 @@ def _operation(emit: _Emit, result: types.Type, *parameters: types.Type) -> _Emi
 
 
 def _shuffle(builder: ir.IRBuilder, vector: ir.Value, lanes: list[int]) -> ir.Value:
-    return builder.shuffle_vector(vector, vector.type(None), ir.VectorType(_INDEX, WIDTH)(lanes))
+    return builder.shuffle_vector(
+        vector, vector.type(None), ir.VectorType(_INDEX, len(lanes))(lanes)
+    )
 
 
 def _address(
-    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    arguments: _Arguments,
+    vector: ir.Type,
 ) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    vector = context.get_value_type(_VectorType(signature.args[0].dtype))
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
@@ -96,20 +102,22 @@ def _type_load(_: Context, array: types.Array, index: types.Type) -> _Definition
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
     ) -> ir.Value:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(_address(context, builder, signature, arguments, vector), align=8)
 
     return _VectorType(array.dtype)(array, types.int64), generate
 
 
 def _type_store(
-    _: Context, array: types.Array, index: types.Type, vector: types.Type
+    _: Context, array: types.Array, index: types.Type, vector: _VectorType
 ) -> _Definition:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments
     ) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        address = _address(context, builder, signature, arguments, arguments[2].type)
+        builder.store(arguments[2], address, align=8)
 
-    return types.void(array, types.int64, _VectorType(array.dtype)), generate
+    return types.void(array, types.int64, _VectorType(array.dtype, vector.width)), generate
 
 
 def _type_select(
@@ -179,12 +187,26 @@ def _sum_of_lanes(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     return _sums(builder, vector)[1]
 
 
+def _lower_half(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+    return _shuffle(builder, vector, list(range(HALF)))
+
+
 def _first_lane(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     return builder.extract_element(vector, _INDEX(0))
 
 
 def _bits(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
-    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _WORD)
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), _WORD)
+
+
+def _tally(builder: ir.IRBuilder, counts: ir.Value, mask: ir.Value) -> ir.Value:
+    return builder.sub(counts, builder.sext(mask, counts.type))
+
+
+def _sum_of_counts(builder: ir.IRBuilder, counts: ir.Value) -> ir.Value:
+    kind = ir.FunctionType(_WORD, [counts.type])
+    add = builder.module.declare_intrinsic(f"llvm.vector.reduce.add.v{WIDTH}i64", fnty=kind)
+    return builder.call(add, [counts])
 
 
 def _count_ones(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
@@ -193,6 +215,20 @@ def _count_ones(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
 
 def _lowest_one(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.cttz(word, ir.IntType(1)(0))
+
+
+def _seldom(builder: ir.IRBuilder, condition: ir.Value) -> ir.Value:
+    kind = ir.FunctionType(condition.type, [condition.type] * 2)
+    expect = builder.module.declare_intrinsic("llvm.expect.i1", fnty=kind)
+    return builder.call(expect, [condition, condition.type(0)])
+
+
+def _float_bits(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
+    return builder.bitcast(number, _WORD)
+
+
+def _bits_float(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
+    return builder.bitcast(word, ir.DoubleType())
 
 
 def _high_product(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
@@ -210,10 +246,20 @@ sum_of_earlier_lanes: Callable[[Vector], Vector] = _operation(
 # The sum is in every lane of the result.
 sum_of_lanes: Callable[[Vector], Vector] = _operation(_sum_of_lanes, _FLOATS, _FLOATS)
 first_lane: Callable[[Vector], float] = _operation(_first_lane, types.float64, _FLOATS)
+lower_half: Callable[[Vector], Vector] = _operation(_lower_half, _HALF_FLOATS, _FLOATS)
+first_of_half: Callable[[Vector], float] = _operation(_first_lane, types.float64, _HALF_FLOATS)
+bits_of_half: Callable[[Mask], int] = _operation(_bits, types.int64, _HALF_MASK)
 # A comparison of vectors as a number, with lane 0 in the lowest bit.
 bits: Callable[[Mask], int] = _operation(_bits, types.int64, _MASK)
+# The counts, with one more in each lane where the comparison holds.
+tally: Callable[[Vector, Mask], Vector] = _operation(_tally, _COUNTS, _COUNTS, _MASK)
+sum_of_counts: Callable[[Vector], int] = _operation(_sum_of_counts, types.int64, _COUNTS)
 count_ones: Callable[[int], int] = _operation(_count_ones, types.int64, types.int64)
 lowest_one: Callable[[int], int] = _operation(_lowest_one, types.int64, types.int64)
+# The condition itself. The compiler then keeps its registers for the other branch.
+seldom: Callable[[bool], bool] = _operation(_seldom, types.boolean, types.boolean)
+float_bits: Callable[[float], Word] = _operation(_float_bits, types.uint64, types.float64)
+bits_float: Callable[[Word], float] = _operation(_bits_float, types.float64, types.uint64)
 # The upper word of the product of two words.
 high_product: Callable[[Word, Word], Word] = _operation(
     _high_product, types.uint64, types.uint64, types.uint64
@@ -240,7 +286,9 @@ for _symbol, _emit in (
     (operator.mul, ir.IRBuilder.fmul),
 ):
     _define_operator(_symbol, _FLOATS, _FLOATS, _emit)
+    _define_operator(_symbol, _HALF_FLOATS, _HALF_FLOATS, _emit)
 for _symbol, _sign in ((operator.lt, "<"), (operator.le, "<=")):
     _define_operator(_symbol, _FLOATS, _MASK, _comparison(ir.IRBuilder.fcmp_ordered, _sign))
     _define_operator(_symbol, _COUNTS, _MASK, _comparison(ir.IRBuilder.icmp_signed, _sign))
+_define_operator(operator.lt, _HALF_FLOATS, _HALF_MASK, _comparison(ir.IRBuilder.fcmp_ordered, "<"))
 _define_operator(operator.or_, _MASK, _MASK, ir.IRBuilder.or_)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.layout import Recorder
-from obsim_core.kernel.memory.book import advance_book, base_rates, new_book
+from obsim_core.kernel.memory.book import advance_book
+from obsim_core.kernel.memory.book_layout import base_rates, new_book
 from obsim_core.kernel.memory.setup import new_memory
 from obsim_core.kernel.recorder import new_recorder
 from obsim_core.models.base import Progress, Results

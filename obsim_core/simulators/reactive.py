@@ -7,7 +7,6 @@ import numpy as np
 from obsim_core.kernel.compile import load_compiled
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.memory import reactive_layout as layout
-from obsim_core.kernel.memory.layout import FLOWS
 from obsim_core.kernel.memory.reactive import advance_book
 from obsim_core.kernel.memory.setup import new_memory, set_jumps
 from obsim_core.kernel.recorder import new_recorder
@@ -60,7 +59,7 @@ def _simulate(
     seed, time_seed = prices.seeds(digest, run, replicate, "run", GENERATOR.itemsize + 7)
     books = layout.new_book(model)
     books["entries"] = int.from_bytes(seed[-7:], "little")
-    memories = new_memory(model.memory, seed[:-7], [1.0] * FLOWS, 1 / model.typical_wait)
+    memories = new_memory(model.memory, seed[:-7], (), 1 / model.typical_wait)
     [decays] = model.rows("decays")
     excitation = np.reshape(model.rows("excitation"), (len(FLOW_NAMES), 2, -1, len(decays)))
     if model.memory_scale:

@@ -58,7 +58,7 @@ def _bridge_moments(a: float) -> tuple[float, float, float, float]:
 
 @step
 def begin_period(activity: Activity, spare: Row[Word]) -> None:
-    activity.steps, activity.left, activity.level = 0, 0.0, activity.start_mean
+    activity.steps, activity.due, activity.level = 0, 0.0, activity.start_mean
     if activity.scale > 0:
         shape = activity.start_mean * activity.shape_per_level
         activity.level = _any_gamma(spare, shape) / activity.shape_per_level
@@ -69,7 +69,7 @@ def advance_activity(activity: Activity, spare: Row[Word]) -> None:
     """Draw the step that begins now."""
     target, before = activity.profile[activity.steps // activity.steps_per_part], activity.level
     activity.steps = (activity.steps + 1) % (activity.parts * activity.steps_per_part)
-    activity.left = activity.step_seconds
+    activity.due += activity.step_seconds
     means, variances = activity.mean_weights, activity.variance_weights
     if activity.scale == 0:
         activity.level = target + (before - target) * activity.fade

@@ -1,146 +1,216 @@
-"""The paper's book under order flow with memory. Its flows are `2 * kind + side`."""
+"""One step of the paper's book under order flow with memory.
 
-from typing import Annotated
+Which kind of order comes next is hard to predict. So the usual ones all take the same path, on
+which tables give the cell and the size.
 
-from numpy.typing import ArrayLike
+A step is about 230 instructions, which is as many as a processor looks ahead. These designs proved
+no faster: fading before the cell is picked, and spacing the rows so that no
+two are a multiple of 4,096 bytes apart.
+"""
 
-from obsim_core.arrays import Records
-from obsim_core.kernel.alias import draw_outcome, tabulate
+from typing import NamedTuple
+
+from obsim_core.kernel.cancel_sums import (
+    SHALLOW_STRIPS,
+    plan_sums,
+    sum_afresh,
+    update_and_tally,
+)
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.kernel.depth import close_window, settle_areas
-from obsim_core.kernel.draws import exponential_from, next_word
-from obsim_core.kernel.frame import frame
-from obsim_core.kernel.layout import Recorder
-from obsim_core.kernel.memory.cancels import CancelSums, add_shares, pick_queue, sum_side
-from obsim_core.kernel.memory.fading import faded
-from obsim_core.kernel.memory.layout import NO_EVENT, NO_SOURCE, Event, Memory
-from obsim_core.kernel.memory.loop import Rules, make_loop
-from obsim_core.kernel.memory.queues import move_frame, set_queue, set_queues, walk_book
-from obsim_core.kernel.memory.reactions import side_taken
-from obsim_core.kernel.records import Row, Word, dtype_of, new_record, uint64
-from obsim_core.kernel.sizes import (
-    SizeLaws,
-    draw_size,
-    fixed_point,
-    fixed_size,
-    part_of_queue,
-    size_laws,
+from obsim_core.kernel.draws import exponential_from, next_word, unit_interval
+from obsim_core.kernel.layout import Log, Recorder, TraceRow
+from obsim_core.kernel.memory.book_layout import CELL_BITS, CHOICES, Book
+from obsim_core.kernel.memory.fading import (
+    NEGLIGIBLE,
+    Excess,
+    fade_excess,
+    faded,
+    load_half,
+    over_wait,
 )
-from obsim_core.kernel.vectors import WIDTH, Vector, load
-from obsim_core.models.order_book import OrderBook
-from obsim_core.orders import CANCEL, LIMIT, MARKET, MAX_K
+from obsim_core.kernel.memory.layout import FLOWS, NO_SOURCE, Memory, Proposal
+from obsim_core.kernel.memory.loop import (
+    NO,
+    Rules,
+    count_event,
+    make_loop,
+    move_price,
+    stretch_start,
+)
+from obsim_core.kernel.memory.queues import move_quote, moves_quote, set_queue, walk_book
+from obsim_core.kernel.memory.reactions import side_taken
+from obsim_core.kernel.recorder import is_tracing, trace_event
+from obsim_core.kernel.records import Row, int64, uint64
+from obsim_core.kernel.sizes import draw_size, part_of_queue
+from obsim_core.kernel.vectors import (
+    Vector,
+    bits_of_half,
+    count_ones,
+    first_lane,
+    first_of_half,
+    lower_half,
+    seldom,
+    select,
+    splat,
+    store,
+)
+from obsim_core.orders import CANCEL, LIMIT, MARKET
+
+_MARKET_CHOICES = 0b110
+# The sums are made afresh when the cancel rate has changed by this factor, before rounding error
+# can matter.
+_RATE_RANGE = 32.0
 
 
-class Book(CancelSums):
-    proportional: bool
-    fractional: bool
-    fraction: Annotated[Row[Word], 2]  # see `sizes.fixed_point`
-    part_exponent: float  # 1 / xi; 0 if market orders have a size of their own
-    fixed_sizes: Annotated[Row[int], 3]  # by kind; 0 if random
-    laws: SizeLaws
-    # An alias table of levels for each flow of limit orders and cancellations.
-    kept: Annotated[Row[float], 4 * MAX_K]
-    partners: Annotated[Row[int], 4 * MAX_K]
+class _Cancels(NamedTuple):
+    """Their total rate before the feedback, and the change that the running sums still lack."""
+
+    rate: float
+    bound: float  # on that rate. It is known before the last order's cell, which shortens a step.
+    first_rank: Vector
+    gain: Vector
 
 
-_BOOK = dtype_of(Book)
-
-
-def base_rates(model: OrderBook) -> list[float]:
-    """By flow. Proportional cancellations have their rate in their weight."""
-    proportional = model.cancellation == "proportional"
-    return [
-        *(flow.market_rate for flow in model.flows),
-        *(sum(flow.limit_rates) for flow in model.flows),
-        *(1.0 if proportional else sum(flow.cancel_rates) for flow in model.flows),
-    ]
-
-
-def new_book(model: OrderBook, start: ArrayLike) -> Records:
-    books = new_record(_BOOK)
-    book, K = books[0], model.K
-    set_queues(book, start, [flow.reservoir for flow in model.flows])
-    book["weights"][:6] = 1
-    book["fixed_sizes"] = [fixed_size(size) or 0 for size in model.sizes]
-    book["laws"] = size_laws(model.sizes)[0]
-    book["proportional"] = model.cancellation == "proportional"
-    book["fractional"] = model.cancellation == "fractional"
-    book["fraction"] = fixed_point(model.cancel_ratio)
-    if model.market_fraction:
-        book["part_exponent"] = 1 / model.market_fraction.exponent
-    frame(book, "cancel_rates")[:] = cancel_rates = [flow.cancel_rates for flow in model.flows]
-    for index, rates in enumerate([*(flow.limit_rates for flow in model.flows), *cancel_rates]):
-        if any(rates):
-            table = slice(index * K, (index + 1) * K)
-            book["kept"][table] = rates
-            tabulate(book["kept"][table], book["partners"][table])
-    return books
-
-
-@inline
-def _weights(book: Book, _: int) -> Vector:
-    return load(book.weights, 0)
+class _Rates(NamedTuple):
+    total: float
+    bounds: Vector  # of the market and limit orders
+    cancels: _Cancels
 
 
 @inline
-def _size(book: Book, memory: Memory, kind: int) -> int:
+def _bound(
+    book: Book, memory: Memory, source: int, excess: Excess, trend: float, cancels: _Cancels
+) -> _Rates:
+    memory.source, book.trend = source, trend
+    known = load_half(memory.bases, 0) + load_half(memory.jump_sums, source * FLOWS)
+    total = first_of_half(known) + cancels.bound * (1 + trend * trend) + excess.first
+    return _Rates(total, known + excess.flows, cancels)
+
+
+@inline
+def _count_afresh(book: Book, simple: bool) -> _Cancels:
+    """After the frame moved, or the cancel rate changed by much."""
+    book.usual_choices = book.usual_unless_empty & select(book.best < book.K, -1, ~_MARKET_CHOICES)
+    gain, rate = (
+        sum_afresh(book, simple)
+        if simple or book.proportional
+        else (splat(0.0), splat(book.cancel_rate))
+    )
+    book.least_cancel_rate = first_lane(rate) / _RATE_RANGE
+    book.most_cancel_rate = first_lane(rate) * _RATE_RANGE
+    return _Cancels(first_lane(rate), first_lane(rate), splat(0), gain)
+
+
+@inline
+def _is_simple(book: Book, memory: Memory) -> bool:
+    return memory.decay_count <= 1 and book.proportional and book.groups == SHALLOW_STRIPS
+
+
+@inline
+def _begin(book: Book, memory: Memory) -> _Rates:
+    trend = book.trend if abs(book.trend) > NEGLIGIBLE else 0.0
+    excess = Excess(load_half(book.excess, 0), book.excess[0], 0.0)
+    return _bound(book, memory, memory.source, excess, trend, _count_afresh(book, NO))
+
+
+@inline
+def _pick_cell(book: Book, choice: int, proposal: Proposal, cancels: _Cancels) -> int:
+    word, simple = proposal.word, proposal.simple
+    column, low = int64(word) & book.last_column, uint64(2**CELL_BITS - 1)
+    entry = book.entries[uint64(column * CHOICES + choice)]
+    cell = select(word | low < entry, book.own_cells[uint64(column)], int64(entry & low))
+    cell += book.best & book.best_masks[uint64(choice)]
+    if not (simple or book.proportional):
+        return cell
+    target = splat(unit_interval(word) * cancels.bound)
+    cancelled = update_and_tally(book, cancels.first_rank, cancels.gain, target, simple)
+    return select(choice == 0, cancelled, cell)
+
+
+@inline
+def _unusual_order(
+    book: Book, memory: Memory, kind: int, cell: int, proposal: Proposal
+) -> tuple[int, int]:
+    """Its cell and its size."""
     size, spare = book.fixed_sizes[uint64(kind)], memory.generator.spare
-    return size if size else draw_size(book.laws, kind, next_word(spare), spare)
+    if proposal.sent:
+        return book.origins[uint64(memory.trader.side)] + book.best, proposal.sent
+    if kind == MARKET:
+        cell = book.origins[uint64(side_taken(memory, int(cell >= book.side_length)))] + book.best
+        if book.part_exponent != 0:
+            queue = book.shares[uint64(cell)]  # the reservoir, if the frame is empty
+            left = faded(exponential_from(proposal.word, spare) * book.part_exponent)
+            return cell, max(1, queue - int(queue * left))
+    if book.fractional and kind == CANCEL:
+        return cell, part_of_queue(book.fraction, book.shares[uint64(cell)])
+    return cell, size if size else draw_size(book.laws, kind, next_word(spare), spare)
 
 
 @inline
-def _queue(book: Book, side: int, level: int) -> int:
-    return book.shares[uint64(book.origins[uint64(side)] + level)]
-
-
-@inline
-def _send(book: Book, memory: Memory, flow: int, word: Word, size: int) -> Event:
-    kind, side, K, walked = flow >> 1, flow & 1, book.K, 0
-    if kind == LIMIT:
-        level = draw_outcome(book.kept, book.partners, (flow - 2) * K, K, word)
-        before, size = _queue(book, side, level), _size(book, memory, kind)
-        after = before + size
-    elif kind == CANCEL:
-        if book.proportional:
-            level = pick_queue(book, side, word)
-            if level < 0:
-                return Event(NO_EVENT, NO_SOURCE, 0, 0, 0, 0)
-        else:
-            level = draw_outcome(book.kept, book.partners, (flow - 2) * K, K, word)
-        before = _queue(book, side, level)
-        size = (
-            part_of_queue(book.fraction, before) if book.fractional else _size(book, memory, kind)
-        )
-        after = max(before - size, 0)
+def _take_step(
+    book: Book, memory: Memory, log: Log, trace: Row[TraceRow], rates: _Rates, proposal: Proposal
+) -> _Rates:
+    now, cancels, trend = proposal.now, rates.cancels, book.trend
+    point = proposal.chance * rates.total
+    choice = count_ones(bits_of_half(lower_half(splat(point)) < rates.bounds))
+    cell = _pick_cell(book, choice, proposal, cancels)  # 0 if a bound's slack was hit
+    excess = fade_excess(memory, proposal, choice)
+    loss = excess.loss
+    if book.trend_decay:
+        trend *= faded(over_wait(book.trend_decay, proposal))
+        loss += cancels.bound * book.cancel_flags[uint64(choice)] * (book.trend**2 - trend**2)
+    store(book.excess, 0, excess.flows)
+    # The point is rejected if it lies in the top of its interval, which the rate has since lost.
+    book.tops[0] = rates.total
+    store(book.tops, 1, rates.bounds)
+    is_lost = book.tops[uint64(choice)] - point < loss
+    if seldom(proposal.sent > 0):
+        choice = 1
+    elif seldom(proposal.sent != 0 or cell == 0 or is_lost):
+        cancels = _Cancels(cancels.rate, cancels.rate, splat(0), splat(0.0))
+        return _bound(book, memory, NO_SOURCE, excess, trend, cancels)
+    flow, gain, size = book.first_flows[uint64(choice)], book.gains[uint64(choice)], 0
+    most_change = book.most_changes[uint64(choice)]
+    if seldom(proposal.sent != 0 or not book.usual_choices >> choice & 1):
+        kind = flow >> 1
+        cell, size = _unusual_order(book, memory, kind, cell, proposal)
+        gain = size if kind == LIMIT else 0 if kind == MARKET and book.best == book.K else -size
+        most_change = book.cancel_rates[uint64(cell)] * gain
+    before, level = book.shares[uint64(cell)], book.levels[uint64(cell)]
+    side = book.sides[uint64(cell)]
+    flow, after, walked, start = flow + side, before + gain, 0, stretch_start(log)
+    count_event(log, flow, True)
+    if seldom(after < 0 or level + (after > 0) <= book.best):
+        if after < 0 and flow < 2:
+            walked = walk_book(book, side, -after, now)
+        after, spread, move = max(after, 0), book.best + 1, 0
+        if moves_quote(book, level, before, after):
+            move = (1 - 2 * side) * move_quote(book, side, level, after, now)
+        set_queue(book, cell, before, after, now)
+        move_price(memory, log, proposal, spread, move)
+        trend, cancels = trend + book.trend_kick * move, _count_afresh(book, proposal.simple)
     else:
-        side, level = side if size else side_taken(memory, side), book.best
-        before = _queue(book, side, level)  # the reservoir, if the frame is empty
-        if size == 0 and book.part_exponent != 0:
-            left = faded(exponential_from(word, memory.generator.spare) * book.part_exponent)
-            size = max(1, before - int(before * left))
-        elif size == 0:
-            size = _size(book, memory, kind)
-        flow, after = 2 * MARKET + side, max(before - size, 0) if level < K else before
-        if size > before:
-            walked = walk_book(book, side, size - before)
-    widening = set_queue(book, side, level, before, after)
-    move = move_frame(book, side, widening) if widening else 0
-    if book.proportional:
-        if add_shares(book, side, level, after - before) or walked:
-            sum_side(book, side)
-        if widening:
-            sum_side(book, 1 - side)
-    return Event(flow, flow, level + 1, size, abs(after - before) + walked, move)
+        set_queue(book, cell, before, after, now)
+        change = book.cancel_rates[uint64(cell)] * gain
+        rate, bound = cancels.rate + change, cancels.rate + most_change
+        cancels = _Cancels(rate, bound, splat(book.ranks[uint64(cell)]), splat(change))
+        if seldom(not book.least_cancel_rate <= rate <= book.most_cancel_rate):
+            cancels = _count_afresh(book, proposal.simple)
+    if not proposal.simple and is_tracing(log):
+        size, executed = size or abs(gain), abs(after - before) + walked
+        trace_event(log, trace, now - start, flow, level + 1, size, executed, book.best + 1)
+    return _bound(book, memory, flow, excess, trend, cancels)
 
 
-_advance = make_loop(Rules[Book](WIDTH, _weights, _send, settle_areas, close_window))
+_advance = make_loop(
+    Rules[Book, _Rates](_is_simple, _begin, _take_step, settle_areas, close_window)
+)
 
 
 @jit
 def advance_book(books: Row[Book], memories: Row[Memory], recorder: Recorder, blocks: int) -> int:
     """Do up to `blocks` blocks' worth of work, and say why it stopped. Pauses change no result."""
-    book = books[0]
-    if book.proportional and recorder.log[0].steps == 0:
-        for side in range(2):
-            sum_side(book, side)
-    return _advance(book, memories[0], recorder, blocks)
+    if recorder.log[0].steps == 0:
+        plan_sums(books[0], SHALLOW_STRIPS)
+    return _advance(books[0], memories[0], recorder, blocks)

@@ -1,53 +1,104 @@
 """Rates that fade between events."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from obsim_core.kernel.compile import inline
-from obsim_core.kernel.memory.layout import DECAYS, FLOWS, Memory
-from obsim_core.kernel.records import uint64
-from obsim_core.kernel.vectors import WIDTH, load, select, splat, store
+from obsim_core.kernel.memory.layout import FLOWS, Memory, Proposal
+from obsim_core.kernel.records import Row, uint64
+from obsim_core.kernel.vectors import (
+    Vector,
+    bits_float,
+    first_of_half,
+    float_bits,
+    load,
+    lower_half,
+    select,
+    splat,
+    store,
+)
+from obsim_core.models.memory import MAX_DECAYS
 
-_STEPS = 256
-_WHOLES = np.array([math.exp(-i) for i in range(_STEPS - 1)] + [0.0])
-_PARTS = np.array([math.exp(-i / _STEPS) for i in range(_STEPS)])
-_NEGLIGIBLE = 1e-150  # smaller rates become zero, since processors are slow on the very smallest
+_STEP_BITS = 10
+_STEPS = 2**_STEP_BITS  # in each halving
+PER_E_FOLD = _STEPS / math.log(2)
+_MOST_STEPS = 400.0 * _STEPS
+# Subtracting a shifted count of steps takes the halvings off a float's exponent. The steps within
+# a halving would spoil its other bits, so the table has them added beforehand.
+_SHIFT = 52 - _STEP_BITS
+_PARTS = np.array([2 ** (-i / _STEPS) for i in range(_STEPS)]).view(np.uint64)
+_PARTS += np.arange(_STEPS, dtype=np.uint64) << _SHIFT
+_ROUNDER = 2.0**52  # adding this leaves the nearest whole number in the lowest bits
+_C1, _C2, _C3 = (PER_E_FOLD**-n / math.factorial(n) for n in (1, 2, 3))
+NEGLIGIBLE = 1e-150  # rates are kept off the very smallest floats, on which processors are slow
+
+
+class Excess(NamedTuple):
+    flows: Vector  # a half
+    first: float  # lane 0 again, which is ready sooner than the vector
+    loss: float  # how far the chosen flow's own rate fell
 
 
 @inline
-def faded(x: float) -> float:
-    """`exp(-x)` for `x >= 0`, to a few last bits; zero past 255.
+def faded(steps: float) -> float:
+    """`exp(-steps / PER_E_FOLD)` to a few last bits, but no less than 400 halvings leave.
 
-    A call to the C library would cost the loop all its vector registers.
+    A call to the C library would cost the loop all its vector registers, and twice the time.
     """
-    scaled = x * _STEPS
-    scaled = select(scaled < _STEPS**2 - 1, scaled, _STEPS**2 - 1.0)
-    index, r = uint64(int(scaled)), (np.floor(scaled) - scaled) / _STEPS
-    square = r * r
-    series = 1 + r + square * (1 / 2 + r * (1 / 6)) + square * square * (1 / 24 + r * (1 / 120))
-    return float(_WHOLES[index >> uint64(8)] * _PARTS[index & uint64(_STEPS - 1)] * series)
+    coarse, fine = split_fade(steps)
+    return coarse * fine
 
 
 @inline
-def fade_rates(memory: Memory, flows: int, source: int, wait: float) -> None:
-    """Add the jumps of `source`, and then let `wait` pass on the flow's own clock."""
-    for first in range(0, flows, WIDTH):
-        store(memory.rates, first, load(memory.bases, first))
-    for row in range(memory.decay_count):
-        factor = splat(faded(memory.decays[uint64(row)] * wait))
-        for first in range(0, flows, WIDTH):
-            jump = load(memory.jumps, (source * DECAYS + row) * FLOWS + first)
-            excess = load(memory.excess, row * FLOWS + first) + jump
-            excess = select(splat(_NEGLIGIBLE) < excess, excess, splat(0.0)) * factor
-            store(memory.excess, row * FLOWS + first, excess)
-            store(memory.rates, first, load(memory.rates, first) + excess)
+def split_fade(steps: float) -> tuple[float, float]:
+    """`faded` as two factors. The second is ready later, so a product should take it last."""
+    steps = select(steps < _MOST_STEPS, steps, _MOST_STEPS)
+    index, rest = float_bits(steps + _ROUNDER), np.rint(steps) - steps
+    coarse = bits_float(_PARTS[index % uint64(_STEPS)] - (index << uint64(_SHIFT)))
+    return coarse, (1 + _C1 * rest) + rest * rest * (_C2 + _C3 * rest)
 
 
 @inline
-def sum_rates(memory: Memory) -> None:
-    """After a change to the bases or the excess. Only the paper's flows have such changes."""
-    rates = load(memory.bases, 0)
-    for row in range(memory.decay_count):
-        rates += load(memory.excess, row * FLOWS)
-    store(memory.rates, 0, rates)
+def over_wait(rate: float, proposal: Proposal) -> float:
+    return rate * proposal.distance / proposal.pace
+
+
+@inline
+def load_half(row: Row[float], place: int) -> Vector:
+    return lower_half(load(row, place))
+
+
+@inline
+def fade_excess(memory: Memory, proposal: Proposal, choice: int) -> Excess:
+    """For the paper's four flows: add the last event's jumps, and then let the wait pass.
+
+    `choice` is one more than a flow, or 0 for none.
+    """
+    if memory.decay_count == 0:
+        return Excess(lower_half(splat(0.0)), 0.0, 0.0)
+    flows, first, loss = _fade_row(memory, 0, proposal, choice)
+    if not proposal.simple:
+        for row in range(1, memory.decay_count):
+            own = _fade_row(memory, row, proposal, choice)
+            flows, first, loss = flows + own.flows, first + own.first, loss + own.loss
+    return Excess(flows, first, loss)
+
+
+@inline
+def _fade_row(memory: Memory, row: int, proposal: Proposal, choice: int) -> Excess:
+    coarse, fine = split_fade(over_wait(memory.decay_steps[uint64(row)], proposal))
+    before, sums = lower_half(with_jump(memory, row * FLOWS)), memory.unfaded
+    sums[0] = first_of_half(before)
+    store(sums, 1, before)
+    own = sums[uint64(choice)] - sums[uint64(choice + 1)]
+    flows = before * lower_half(splat(coarse * fine))
+    store(memory.excess, row * FLOWS, flows)
+    return Excess(flows, first_of_half(before) * coarse * fine, own - own * coarse * fine)
+
+
+@inline
+def with_jump(memory: Memory, place: int) -> Vector:
+    jump = load(memory.jumps, memory.source * MAX_DECAYS * FLOWS + place)
+    return load(memory.excess, place) + jump

@@ -3,11 +3,14 @@
 A *flow* is a series of orders with one rate, such as the limit orders of the ask side. Flows 0 and
 1 are the market orders that hit the ask and the bid. A *source* is a kind of event that excites
 flows. Rows of rates have a lane for each flow.
+
+For the paper's models, a lane holds the sum of its flow's rate and those of the later flows. Fading
+and jumps are linear, so they keep that form, and a step needs no sum across the lanes.
 """
 
 from typing import Annotated, NamedTuple
 
-from obsim_core.kernel.draws import LANES, Generator
+from obsim_core.kernel.draws import Generator
 from obsim_core.kernel.layout import BLOCK
 from obsim_core.kernel.records import Row, Word, dtype_of
 from obsim_core.models.memory import MAX_DECAYS, MAX_KNOTS
@@ -15,15 +18,13 @@ from obsim_core.variables import PHASES
 
 FLOWS = SOURCES = 16
 NO_SOURCE = SOURCES - 1  # excites nothing
-DECAYS = MAX_DECAYS + 1  # one more for the feedback
-TREND_LANE = 6  # in the feedback's row of `excess`, this unused flow holds the square of the trend
-NO_EVENT = -1
+NO_ORDER = -1
 
 
 class Activity:
     """A CIR process, which advances in steps."""
 
-    left: float  # seconds to the next step
+    due: float  # the time of the next step, counted from the start of the block
     level: float  # at that time
     mean: float  # over the current step
     step_seconds: float
@@ -41,7 +42,7 @@ class Activity:
 
 
 class Trader:
-    left: float  # seconds to the next slice or measurement
+    due: float  # of the next slice or reading, likewise
     size: int  # 0 if there is no trader
     slices: int
     seconds: float
@@ -49,7 +50,7 @@ class Trader:
     # The current cycle.
     side: int
     start_mid: int
-    due: float  # the time within it at which `left` runs out
+    elapsed: float  # within it, at `due`
     sent: int
     phase: int
     impacts: Annotated[Row[float], PHASES]
@@ -68,30 +69,24 @@ class Local:
 
 
 class Memory:
-    """A flow's rate is its weight, which the book gives, times `rates`."""
-
-    rates: Annotated[Row[float], FLOWS]  # `bases` and all of `excess`
-    bases: Annotated[Row[float], FLOWS]  # `plain_bases` under the activity and the local factors
+    bases: Annotated[Row[float], FLOWS]  # under the activity and the local factors
     plain_bases: Annotated[Row[float], FLOWS]
-    earlier: Annotated[Row[float], FLOWS]  # the sum of the bounds on the flows before each
-    trend_weights: Annotated[Row[float], FLOWS]  # the excess per square of the trend
-    excess: Annotated[Row[float], DECAYS * FLOWS]
+    excess: Annotated[Row[float], MAX_DECAYS * FLOWS]
+    unfaded: Annotated[Row[float], FLOWS]  # room for `fading.py` to work in
     jump_sums: Annotated[Row[float], SOURCES * FLOWS]  # over the decays
-    jumps: Annotated[Row[float], SOURCES * DECAYS * FLOWS]
-    words: Annotated[Row[Word], 3 * BLOCK + LANES]
+    jumps: Annotated[Row[float], SOURCES * MAX_DECAYS * FLOWS]
+    # A block's random numbers.
+    words: Annotated[Row[Word], BLOCK]
+    exponentials: Annotated[Row[float], BLOCK]
+    chances: Annotated[Row[float], BLOCK]
     generator: Generator
-    decays: Annotated[Row[float], DECAYS]
+    decay_steps: Annotated[Row[float], MAX_DECAYS]  # per second, as `fading.faded` counts
     decay_count: int
-    source: int  # of the last event, whose jumps are not yet in `excess` and `rates`
-    # The flow's own clock runs this much faster than physical time.
-    speed: float
-    slowness: float
+    source: int  # of the last event, whose jumps are not yet in `excess`
+    slowness: float  # seconds for each second of the flow's own clock
     active_kind: int  # of the orders whose base rates follow the activity; -1 for the clock
-    # Feedback, which has the last decay.
-    trend_kick: float  # per half tick; 0 without feedback
-    trend_sign: float
     # Runs of signs.
-    run_exponent: float  # 1 / (1 + gamma); 0 for independent signs
+    run_exponent: float  # PER_E_FOLD / (1 + gamma); 0 for independent signs
     run_left: int
     run_side: int
     activity: Activity
@@ -102,12 +97,17 @@ class Memory:
 MEMORY = dtype_of(Memory)
 
 
-class Event(NamedTuple):
-    """What a step did to the book."""
+class Proposal(NamedTuple):
+    """One step, as the loop hands it to a model."""
 
-    flow: int  # as the recorder numbers them, `2 * kind + side`; or NO_EVENT
-    source: int
-    level: int  # from 1
-    size: int
-    executed: int
-    move: int  # of the mid-price, in half ticks
+    now: float  # counted from the start of the block
+    # The wait since the last step, on the flow's own clock, is their ratio. The pace is known last.
+    distance: float
+    pace: float
+    chance: float  # uniform between 0 and 1
+    word: Word
+    # 0 as a rule. At a deadline, the shares that the trader sends, or NO_ORDER.
+    sent: int
+    # The steps are compiled twice, and one copy lacks the tests that this makes needless. A simple
+    # run has no deadline, trace or local factors, and its model may ask for more.
+    simple: bool

@@ -1,49 +1,39 @@
 """The loop that every model with memory runs: Ogata's thinning.
 
-    rate of a flow = weight(book) * (base + excess that fades)
+    rate of a flow = what the book gives * (base + excess that fades)
 
-Weights and bases stand still between events, and the excess only falls. So the rates just after an
-event bound all later ones. A step draws a wait and a flow from those bounds, and is accepted if the
-flow's faded rate still covers the draw. Whatever would raise a rate between events, a step of the
-activity or a trader's slice, is a *deadline*: a wait that passes it is cut there and drawn anew.
+The book and the bases stand still between events, and the excess only falls. So the rates just
+after an event bound all later ones. A step draws a wait and a point under those bounds, and is
+accepted if the faded rates still cover the point. What would raise a rate between events, a step of
+the activity or a trader's slice, is a *deadline*: a wait that passes it is cut there.
 
 A model brings its `Rules`, and gets a loop compiled for it.
 """
 
 import math
 from collections.abc import Callable
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar, cast
+
+import numpy as np
 
 from obsim_core.kernel import layout
 from obsim_core.kernel.compile import inline, keep_cold, keep_separate, splice, step
 from obsim_core.kernel.draws import exponential_from, fill_words, unit_interval
 from obsim_core.kernel.layout import BLOCK, Log, Recorder, TraceRow
 from obsim_core.kernel.memory.activity import advance_activity, begin_period
-from obsim_core.kernel.memory.fading import fade_rates
-from obsim_core.kernel.memory.layout import FLOWS, NO_EVENT, NO_SOURCE, Event, Memory
+from obsim_core.kernel.memory.layout import NO_ORDER, Memory, Proposal
 from obsim_core.kernel.memory.reactions import follow_price, locate_price, set_bases
 from obsim_core.kernel.memory.trader import advance_trader, begin_cycle
 from obsim_core.kernel.recorder import (
     absorb_log,
     end_stretch,
     is_tracing,
-    log_order,
+    order_code,
     pass_checkpoint,
-    trace_event,
 )
-from obsim_core.kernel.records import Row, Word, uint64
+from obsim_core.kernel.records import Row, uint64
 from obsim_core.kernel.vectors import (
-    WIDTH,
-    Vector,
-    bits,
-    count_ones,
-    first_lane,
-    load,
-    select,
-    splat,
-    store,
-    sum_of_earlier_lanes,
-    sum_of_lanes,
+    seldom,
 )
 from obsim_core.variables import WINDOWS
 
@@ -52,6 +42,8 @@ _SPARE_STEPS, _STEPS_PER_EVENT = 10**8, 1000
 # Shifting this many levels takes as long as a block's steps, and counts as one more block of work.
 _LEVELS_SHIFTED_PER_BLOCK = 16384
 _LONGEST_SECONDS = 1e200
+# numba would compile a function once for True and once for False.
+YES, NO = cast(tuple[bool, bool], (np.True_, np.False_))
 
 
 class State(Protocol):
@@ -60,22 +52,30 @@ class State(Protocol):
     K: int
     best: int  # the spread less one
     now: float
-    overflowed: bool
+    share_bits: int  # every bit that any queue has had set
+
+
+class Bounds(Protocol):
+    """What a model's steps keep in registers."""
+
+    @property
+    def total(self) -> float: ...
 
 
 Book = TypeVar("Book", bound=State)
+Rates = TypeVar("Rates", bound=Bounds)
 
 
-class Rules(NamedTuple, Generic[Book]):
-    flows: int  # a multiple of the vectors' width
-    weights: Callable[[Book, int], Vector]  # of the flows from that one on
-    # Send an order of a flow, with a random word. A size other than 0 is that of a trader's slice.
-    send: Callable[[Book, Memory, int, Word, int], Event]
+class Rules(NamedTuple, Generic[Book, Rates]):
+    is_simple: Callable[[Book, Memory], bool]  # see `Proposal`
+    begin: Callable[[Book, Memory], Rates]  # at the start of a block
+    # Fade the rates, accept or reject the proposal, apply and record it, and bound the rates anew.
+    take_step: Callable[[Book, Memory, Log, Row[TraceRow], Rates, Proposal], Rates]
     settle: Callable[[Book, int], None]  # the time averages, into a window
     close_window: Callable[[Book, int], None]
 
 
-def make_loop(rules: Rules[Book]) -> Callable[[Book, Memory, Recorder, int], int]:
+def make_loop(rules: Rules[Book, Rates]) -> Callable[[Book, Memory, Recorder, int], int]:
     """A function that does up to so many blocks' worth of work, and says why it stopped."""
     settle, close_window, take_steps = rules.settle, rules.close_window, _make_steps(rules)
 
@@ -94,9 +94,9 @@ def make_loop(rules: Rules[Book]) -> Callable[[Book, Memory, Recorder, int], int
             elif blocks <= 0:
                 return layout.PAUSED
             else:
-                fill_words(memory.generator.lanes, memory.words, 3 * BLOCK)
+                _draw_block(memory)
                 take_steps(book, memory, log, recorder.trace)
-                if book.overflowed:
+                if book.share_bits > layout.VOLUME_LIMIT:
                     return layout.OVERFLOWED
                 is_idle = log.steps > _SPARE_STEPS + _STEPS_PER_EVENT * log.events
                 if is_idle or not book.now < _LONGEST_SECONDS:
@@ -109,108 +109,96 @@ def make_loop(rules: Rules[Book]) -> Callable[[Book, Memory, Recorder, int], int
     return advance
 
 
-def _make_steps(rules: Rules[Book]) -> Callable[[Book, Memory, Log, Row[TraceRow]], None]:
-    flows, weights, send = rules.flows, rules.weights, rules.send
-
-    @inline
-    def bound_rates(book: Book, memory: Memory, source: int) -> float:
-        total = splat(0.0)
-        for first in range(0, flows, WIDTH):
-            rates = load(memory.rates, first) + load(memory.jump_sums, source * FLOWS + first)
-            bounds = weights(book, first) * rates
-            earlier, own = sum_of_earlier_lanes(bounds), sum_of_lanes(bounds)
-            store(memory.earlier, first, total + earlier if first else earlier)
-            total = total + own if first else own
-        return first_lane(total)
-
-    @inline
-    def pick_flow(book: Book, memory: Memory, target: float) -> int:
-        """The flow in whose bound the target lies, if its faded rate reaches that far."""
-        flow, covered = -1, 0
-        for first in range(0, flows, WIDTH):
-            earlier = load(memory.earlier, first)
-            flow += count_ones(bits(earlier <= splat(target)))
-            ends = earlier + weights(book, first) * load(memory.rates, first)
-            covered |= bits(splat(target) < ends) << first
-        return flow if covered >> flow & 1 else NO_EVENT
+def _make_steps(rules: Rules[Book, Rates]) -> Callable[[Book, Memory, Log, Row[TraceRow]], None]:
+    is_simple, begin, take_step = rules.is_simple, rules.begin, rules.take_step
 
     @step
     def take_steps(book: Book, memory: Memory, log: Log, trace: Row[TraceRow]) -> None:
         """One block, or as far as the next checkpoint."""
         keep_separate()
+        has_deadline = min(memory.activity.due, memory.trader.due) < math.inf
+        if is_simple(book, memory) and not (has_deadline or is_tracing(log) or memory.local.knots):
+            run(book, memory, log, trace, YES)
+        else:
+            run(book, memory, log, trace, NO)
+
+    @inline
+    def run(book: Book, memory: Memory, log: Log, trace: Row[TraceRow], simple: bool) -> None:
         activity, trader, words = memory.activity, memory.trader, memory.words
-        last_event, source, stretch = log.checkpoints[log.passed], memory.source, 0.0
-        for first in range(0, 3 * BLOCK, 3):
-            total = bound_rates(book, memory, source)
-            wait = exponential_from(words[uint64(first)], memory.generator.spare) / total
-            seconds = wait * memory.slowness
-            deadline = select(activity.left < trader.left, activity.left, trader.left)
-            is_cut = not seconds < deadline
-            if is_cut:
-                seconds, wait = deadline, deadline * memory.speed
-            fade_rates(memory, flows, source, wait)
-            activity.left, trader.left = activity.left - seconds, trader.left - seconds
-            book.now, stretch, source = book.now + seconds, stretch + seconds, NO_SOURCE
+        last_event, now = log.checkpoints[log.passed], 0.0
+        rates, deadline = begin(book, memory), min(activity.due, trader.due)
+        for i in range(BLOCK):
+            distance, pace = memory.exponentials[uint64(i)], rates.total
+            then, sent = now + distance * memory.slowness / pace, 0
             log.steps += 1
-            if is_cut:
-                if deadline == math.inf:
+            if seldom(not then < deadline):
+                if simple or deadline == math.inf:
+                    now = deadline
                     break
-                size = _meet_deadline(memory, log)
-                flow = trader.side if size else NO_EVENT
-            else:
-                target = unit_interval(words[uint64(first + 1)]) * total
-                flow, size = pick_flow(book, memory, target), 0
-            if flow == NO_EVENT:
-                continue
-            spread = book.best + 1
-            event = send(book, memory, flow, words[uint64(first + 2)], size)
-            if event.flow == NO_EVENT:
-                continue
-            source = event.source
-            stretch = _record(memory, log, trace, event, stretch, spread, book.best + 1)
-            if log.events == last_event or book.overflowed:
+                then, distance, pace = deadline, deadline - now, memory.slowness
+                sent = _meet_deadline(memory, log)
+                deadline = min(activity.due, trader.due)
+            now, chance = then, memory.chances[uint64(i)]
+            proposal = Proposal(now, distance, pace, chance, words[uint64(i)], sent, simple)
+            rates = take_step(book, memory, log, trace, rates, proposal)
+            if seldom(log.events == last_event):
                 break
-        end_stretch(log, log.steps, log.events, stretch, book.best + 1)
-        memory.source = source
+        end_stretch(log, log.steps, log.events, now, book.best + 1)
+        for i in range(log.stretches - 1, 0, -1):
+            log.waits[uint64(i)] -= log.waits[uint64(i - 1)]
+        book.now, activity.due, trader.due = now, activity.due - now, trader.due - now
 
     return take_steps
 
 
+@step
+def _draw_block(memory: Memory) -> None:
+    """What needs no state is drawn here, since the shorter steps are, the more they overlap."""
+    keep_separate()
+    words, generator = memory.words, memory.generator
+    fill_words(generator.lanes, words, BLOCK)
+    for i in range(BLOCK):
+        memory.exponentials[uint64(i)] = exponential_from(words[uint64(i)], generator.spare)
+    fill_words(generator.lanes, words, BLOCK)
+    for i in range(BLOCK):
+        memory.chances[uint64(i)] = unit_interval(words[uint64(i)])
+    fill_words(generator.lanes, words, BLOCK)
+
+
 @inline
-def _record(
-    memory: Memory,
-    log: Log,
-    trace: Row[TraceRow],
-    event: Event,
-    stretch: float,
-    spread_before: int,
-    spread: int,
-) -> float:
-    """Return the seconds for which the quotes have now stood still."""
-    log.events += 1
-    log.counts[uint64(event.flow)] += 1
-    if event.flow < 2:
-        log_order(log, event.flow)
-    if event.move:
-        end_stretch(log, log.steps, log.events, stretch, spread_before)
-        log.mid += event.move
-        follow_price(memory, log, event.move)
-    if is_tracing(log):
-        trace_event(
-            log, trace, stretch, event.flow, event.level, event.size, event.executed, spread
-        )
-    return 0.0 if event.move else stretch
+def count_event(log: Log, flow: int, happened: bool) -> None:
+    """`flow` is `2 * kind + side`. The order is written down in any case, which saves a branch."""
+    log.events += happened
+    log.counts[uint64(flow)] += happened
+    log.order_codes[uint64(log.orders)] = order_code(log, flow)
+    log.orders += happened & (flow < 2)
+
+
+@inline
+def move_price(memory: Memory, log: Log, proposal: Proposal, spread: int, move: int) -> None:
+    """End the stretch that had this spread, unless the move is zero."""
+    end_stretch(log, log.steps, log.events, proposal.now, spread)
+    log.stretches -= move == 0
+    log.mid += move
+    if not proposal.simple:
+        follow_price(memory, log)
+
+
+@inline
+def stretch_start(log: Log) -> float:
+    """Until the block ends, the log has the ends of its stretches in place of their durations."""
+    return log.waits[uint64(log.stretches - 1)] if log.stretches else 0.0
 
 
 @step
 def _meet_deadline(memory: Memory, log: Log) -> int:
-    """Return the shares that the trader sends, if any."""
+    """Return the shares that the trader sends, or NO_ORDER."""
     keep_cold()
-    if memory.activity.left > 0:
+    if memory.trader.due < memory.activity.due:
         return advance_trader(memory.trader, log.mid, memory.generator.spare)
     advance_activity(memory.activity, memory.generator.spare)
     set_bases(memory)
-    return 0
+    return NO_ORDER
 
 
 @step
@@ -228,4 +216,5 @@ def _end_burn_in(memory: Memory, log: Log) -> None:
     if memory.activity.parts > 1:
         begin_period(memory.activity, memory.generator.spare)
     if memory.trader.size:
+        memory.trader.due = 0.0
         begin_cycle(memory.trader, log.mid, memory.generator.spare)

@@ -1,25 +1,39 @@
-"""The perfect market maker under order flow with memory. Its only flows are market orders."""
+"""The perfect market maker under order flow with memory. Its only flows are market orders.
+
+Many steps are rejected and many move the price, so no branch depends on either.
+"""
+
+from typing import NamedTuple
 
 from obsim_core.arrays import Records
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.kernel.draws import unit_interval
-from obsim_core.kernel.layout import Recorder
-from obsim_core.kernel.memory.layout import Event, Memory
-from obsim_core.kernel.memory.loop import Rules, make_loop
+from obsim_core.kernel.layout import Log, Recorder, TraceRow
+from obsim_core.kernel.memory.fading import over_wait, split_fade
+from obsim_core.kernel.memory.layout import FLOWS, NO_SOURCE, Memory, Proposal
+from obsim_core.kernel.memory.loop import Rules, count_event, make_loop, move_price, stretch_start
 from obsim_core.kernel.memory.reactions import side_taken
-from obsim_core.kernel.records import Row, Word, dtype_of, new_record
-from obsim_core.kernel.vectors import WIDTH, Vector, splat
+from obsim_core.kernel.recorder import is_tracing, trace_event
+from obsim_core.kernel.records import Row, dtype_of, new_record, uint64
+from obsim_core.kernel.vectors import select
+from obsim_core.models.memory import MAX_DECAYS
 
 
 class Maker:
+    excess: float  # of both sides, before the last order's jump
     K: int
     best: int
     now: float
-    overflowed: bool
+    share_bits: int
     u: float
 
 
 _MAKER = dtype_of(Maker)
+
+
+class _Rates(NamedTuple):
+    total: float
+    source: int  # as in `Memory`, but at hand sooner
 
 
 def new_maker(u: float) -> Records:
@@ -29,14 +43,53 @@ def new_maker(u: float) -> Records:
 
 
 @inline
-def _weights(maker: Maker, _: int) -> Vector:
-    return splat(1.0)
+def _begin(maker: Maker, memory: Memory) -> _Rates:
+    jump = memory.jump_sums[uint64(memory.source * FLOWS)]
+    return _Rates(memory.bases[0] + jump + maker.excess, memory.source)
 
 
 @inline
-def _send(maker: Maker, memory: Memory, flow: int, word: Word, size: int) -> Event:
-    side, shares = flow if size else side_taken(memory, flow), max(size, 1)
-    return Event(side, side, 1, shares, shares, (2 - 4 * side) * (unit_interval(word) < maker.u))
+def _fade_row(memory: Memory, row: int, source: int, proposal: Proposal) -> tuple[float, float]:
+    """Add the last order's jump, let the wait pass, and return the excess of all and of sells."""
+    coarse, fine = split_fade(over_wait(memory.decay_steps[uint64(row)], proposal))
+    excess, first = memory.excess, uint64(row * FLOWS)
+    for lane in (first, first + uint64(1)):
+        jump = memory.jumps[uint64(source * MAX_DECAYS * FLOWS) + lane]
+        excess[lane] = (excess[lane] + jump) * coarse * fine
+    return excess[first], excess[first + uint64(1)]
+
+
+@inline
+def _take_step(
+    maker: Maker, memory: Memory, log: Log, trace: Row[TraceRow], rates: _Rates, proposal: Proposal
+) -> _Rates:
+    excess, sells = _fade_row(memory, 0, rates.source, proposal)
+    for row in range(1, 1 if proposal.simple else memory.decay_count):
+        own = _fade_row(memory, row, rates.source, proposal)
+        excess, sells = excess + own[0], sells + own[1]
+    point, maker.excess = proposal.chance * rates.total, excess
+    happened, side = point - memory.bases[0] <= excess, int(point - memory.bases[1] < sells)
+    # Both sides bring the same jump, so the next wait need not wait for the side. The comparison is
+    # made again, and strictly, because the compiler would branch on `happened`.
+    jump = select(point - memory.bases[0] < excess, memory.jump_sums[0], 0.0)
+    if proposal.sent:
+        happened, side = proposal.sent > 0, memory.trader.side
+        jump = memory.jump_sums[0] * happened
+    elif not proposal.simple and happened:
+        side = side_taken(memory, side)
+    count_event(log, side, happened)
+    seconds, moves = proposal.now - stretch_start(log), unit_interval(proposal.word) < maker.u
+    move_price(memory, log, proposal, 1, (2 - 4 * side) * (happened & moves))
+    if not proposal.simple and is_tracing(log) and happened:
+        shares = max(proposal.sent, 1)
+        trace_event(log, trace, seconds, side, 1, shares, shares, 1)
+    memory.source = select(happened, side, NO_SOURCE)
+    return _Rates(memory.bases[0] + excess + jump, memory.source)
+
+
+@inline
+def _is_simple(_: Maker, memory: Memory) -> bool:
+    return memory.decay_count <= 1 and memory.run_exponent == 0
 
 
 @inline
@@ -44,7 +97,7 @@ def _settle(maker: Maker, _: int) -> None:
     maker.now = 0.0
 
 
-_advance = make_loop(Rules[Maker](WIDTH, _weights, _send, _settle, _settle))
+_advance = make_loop(Rules[Maker, _Rates](_is_simple, _begin, _take_step, _settle, _settle))
 
 
 @jit

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from obsim_core.kernel.compile import inline, keep_cold, step
 from obsim_core.kernel.depth import change_queue, change_queues
 from obsim_core.kernel.frame import CELLS, first_occupied, frame, margin, shifted, side_length
-from obsim_core.kernel.layout import VOLUME_LIMIT
 from obsim_core.kernel.records import Row, Table, uint64
-from obsim_core.kernel.vectors import WIDTH
+from obsim_core.kernel.vectors import WIDTH, select
 from obsim_core.variables import WINDOWS
 
 
@@ -26,7 +25,7 @@ class Queues:
     K: int
     best: int
     now: float
-    overflowed: bool
+    share_bits: int  # every bit that any queue has had set
     window_seconds: Annotated[Row[float], WINDOWS + 1]
     volume_areas: Annotated[Row[float], WINDOWS + 1]
     volumes: Annotated[Row[float], WINDOWS + 1]
@@ -46,40 +45,42 @@ def set_queues(book: np.void, start: ArrayLike, reservoirs: list[int]) -> None:
 
 
 @inline
-def set_queue(book: Queues, side: int, level: int, before: int, after: int) -> int:
-    """Change one queue, and return by how much the spread widens. `move_frame` must follow."""
-    cell = book.origins[uint64(side)] + level
-    change_queue(book, uint64(cell), before, after, book.now)
-    if after > VOLUME_LIMIT:
-        book.overflowed = True
-    # One comparison for both ways in which a quote moves, since the parts are hard to predict.
-    if level + (after > 0) > book.best or after == before:
-        return 0
-    return level - book.best if after else first_occupied(book, cell + 1) - cell
+def set_queue(book: Queues, cell: int, before: int, after: int, now: float) -> None:
+    change_queue(book, uint64(cell), before, after, now)
+    book.share_bits |= after
 
 
 @inline
-def move_frame(book: Queues, side: int, widening: int) -> int:
-    """Renumber the other side after a quote moved. Return the price's move, in half ticks."""
-    first = book.origins[uint64(1 - side)]
-    last = first + (book.K - 1 & -WIDTH)
+def moves_quote(book: Queues, level: int, before: int, after: int) -> bool:
+    """Both ways in one condition, since its parts are hard to predict."""
+    return level + (after > 0) <= select(after != before, book.best, -2)
+
+
+@inline
+def move_quote(book: Queues, side: int, level: int, after: int, now: float) -> int:
+    """Renumber the other side, as the queue at `level` is about to change. Return the widening."""
+    cell, first = book.origins[uint64(side)] + level, book.origins[uint64(1 - side)]
+    widening = select(after > 0, level - book.best, first_occupied(book, cell + 1) - cell)
     # Copy in the direction that reads each queue before overwriting it.
-    cell, stride = (last, -WIDTH) if widening > 0 else (first, WIDTH)
+    cell, stride = (
+        select(after > 0, first, first + (book.K - 1 & -WIDTH)),
+        select(after > 0, WIDTH, -WIDTH),
+    )
     for _ in range(0, book.K, WIDTH):
-        change_queues(book, cell, shifted(book, cell, widening), book.now)
+        change_queues(book, cell, shifted(book, cell, widening), now)
         cell += stride
     book.best += widening
-    return (1 - 2 * side) * widening
+    return widening
 
 
 @step
-def walk_book(book: Queues, side: int, size: int) -> int:
+def walk_book(book: Queues, side: int, size: int, now: float) -> int:
     """Fill what the best queue could not, as far as the frame goes; return the shares filled."""
     keep_cold()
     filled, level = 0, book.best + 1
     while filled < size and level < book.K:
         cell = uint64(book.origins[side] + level)
         taken = min(size - filled, book.shares[cell])
-        change_queue(book, cell, book.shares[cell], book.shares[cell] - taken, book.now)
+        change_queue(book, cell, book.shares[cell], book.shares[cell] - taken, now)
         filled, level = filled + taken, level + 1
     return filled

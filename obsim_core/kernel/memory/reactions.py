@@ -1,14 +1,11 @@
 """How the flow answers the price, the activity, and the signs of its own past orders."""
 
-import math
-
-from obsim_core.kernel.compile import inline, step
+from obsim_core.kernel.compile import inline, keep_cold, step
 from obsim_core.kernel.draws import exponential_from, next_word
 from obsim_core.kernel.layout import Log
-from obsim_core.kernel.memory.fading import faded, sum_rates
-from obsim_core.kernel.memory.layout import FLOWS, TREND_LANE, Local, Memory
+from obsim_core.kernel.memory.fading import faded
+from obsim_core.kernel.memory.layout import Local, Memory
 from obsim_core.kernel.records import int64, uint64
-from obsim_core.kernel.vectors import load, splat, store
 
 
 @inline
@@ -26,16 +23,8 @@ def side_taken(memory: Memory, side: int) -> int:
 
 
 @inline
-def follow_price(memory: Memory, log: Log, move: int) -> None:
-    if memory.trend_kick != 0:
-        row = (memory.decay_count - 1) * FLOWS
-        before = math.copysign(
-            math.sqrt(memory.excess[uint64(row + TREND_LANE)]), memory.trend_sign
-        )
-        memory.trend_sign = trend = before + memory.trend_kick * move
-        store(memory.excess, row, load(memory.trend_weights, 0) * splat(trend * trend))
-        sum_rates(memory)
-    # Prices count from the end of the burn-in, as they do in a trace.
+def follow_price(memory: Memory, log: Log) -> None:
+    """Prices count from the end of the burn-in, as they do in a trace."""
     if memory.local.knots and log.passed > 0:
         locate_price(memory.local, (log.mid - log.start_mid) / 2)
         set_bases(memory)
@@ -43,6 +32,7 @@ def follow_price(memory: Memory, log: Log, move: int) -> None:
 
 @step
 def locate_price(local: Local, price: float) -> None:
+    keep_cold()
     knot, last = local.knot, local.knots - 1
     while knot < last and local.prices[knot + 1] <= price:
         knot += 1
@@ -60,11 +50,12 @@ def locate_price(local: Local, price: float) -> None:
 @step
 def set_bases(memory: Memory) -> None:
     """Apply the activity and the local factors to the market and limit orders' base rates."""
+    keep_cold()
     if memory.active_kind < 0:
-        memory.speed, memory.slowness = memory.activity.mean, 1 / memory.activity.mean
-    for flow in range(4):
+        memory.slowness = 1 / memory.activity.mean
+    later = 0.0
+    for flow in range(3, -1, -1):
         factor = memory.local.factors[flow] if flow < 2 else 1.0
         if flow >> 1 == memory.active_kind:
             factor *= memory.activity.mean
-        memory.bases[flow] = memory.plain_bases[flow] * factor
-    sum_rates(memory)
+        memory.bases[flow] = later = later + memory.plain_bases[flow] * factor

@@ -1,14 +1,17 @@
 """What the reactive book's flows weigh, and what their orders do."""
 
+from typing import NamedTuple
+
 from obsim_core.kernel.alias import draw_outcome
 from obsim_core.kernel.compile import inline, jit, step
-from obsim_core.kernel.depth import change_queue, close_window, settle_areas
+from obsim_core.kernel.depth import close_window, settle_areas
 from obsim_core.kernel.draws import next_word, unit_interval
 from obsim_core.kernel.entries import entering_queue
-from obsim_core.kernel.layout import Recorder
-from obsim_core.kernel.memory.layout import NO_EVENT, NO_SOURCE, Event, Memory
-from obsim_core.kernel.memory.loop import Rules, make_loop
-from obsim_core.kernel.memory.queues import move_frame, set_queue, walk_book
+from obsim_core.kernel.layout import Log, Recorder, TraceRow
+from obsim_core.kernel.memory.fading import faded, with_jump
+from obsim_core.kernel.memory.layout import FLOWS, NO_SOURCE, Memory, Proposal
+from obsim_core.kernel.memory.loop import Rules, count_event, make_loop, move_price, stretch_start
+from obsim_core.kernel.memory.queues import move_quote, moves_quote, set_queue, walk_book
 from obsim_core.kernel.memory.reactive_layout import (
     AWAY,
     BINS,
@@ -22,15 +25,25 @@ from obsim_core.kernel.memory.reactive_layout import (
     imbalance,
     source_of,
 )
+from obsim_core.kernel.recorder import is_tracing, trace_event
 from obsim_core.kernel.records import Row, Word, uint64
-from obsim_core.kernel.vectors import WIDTH, Vector, load, select, splat, store
+from obsim_core.kernel.vectors import (
+    WIDTH,
+    Vector,
+    first_lane,
+    load,
+    select,
+    splat,
+    store,
+    sum_of_earlier_lanes,
+    sum_of_lanes,
+)
 from obsim_core.models.reactive import BEHIND, CANCEL_BEHIND, INSIDE, MARKET_FLOW, MAX_SIZES
 from obsim_core.orders import ASK, CANCEL, LIMIT, MARKET
 
 
-@inline
-def _weights(book: Book, first: int) -> Vector:
-    return load(book.weights, first)
+class _Rates(NamedTuple):
+    total: float
 
 
 @inline
@@ -61,46 +74,46 @@ def _weigh_flows(book: Book) -> None:
 
 
 @inline
-def _class_of(book: Book, level: int, shares: int) -> int:
+def _first_rate(book: Book, side: int, level: int) -> int:
+    """Where the rates of the queue's class begin."""
     first = book.first_classes[uint64(book.K + level - book.best)]
-    return first + bin_of(book.edges, QUEUE, shares)
+    return (first + book.queue_bins[uint64(book.origins[uint64(side)] + level)]) * WIDTH
 
 
 @step
-def _classify_side(book: Book, side: int) -> None:
-    totals, origin = splat(0.0), book.origins[uint64(side)]
-    for level in range(book.K):
-        cell = uint64(origin + level)
-        book.classes[cell] = own = _class_of(book, level, book.shares[cell])
-        totals += load(book.rates, own * WIDTH)
-    store(book.totals, side * WIDTH, totals)
+def _sum_side(book: Book, side: int) -> None:
+    even = odd = splat(0.0)  # two sums, since each addition waits for the last
+    for level in range(0, book.K - 1, 2):
+        even += load(book.rates, _first_rate(book, side, level))
+        odd += load(book.rates, _first_rate(book, side, level + 1))
+    if book.K & 1:
+        even += load(book.rates, _first_rate(book, side, book.K - 1))
+    store(book.totals, side * WIDTH, even + odd)
 
 
 @inline
-def _classify_queue(book: Book, side: int, level: int, shares: int) -> None:
-    cell, own = uint64(book.origins[uint64(side)] + level), _class_of(book, level, shares)
-    gain = load(book.rates, own * WIDTH) - load(book.rates, book.classes[cell] * WIDTH)
-    store(book.totals, side * WIDTH, load(book.totals, side * WIDTH) + gain)
-    book.classes[cell] = own
+def _bin_queue(book: Book, cell: int) -> None:
+    book.queue_bins[uint64(cell)] = bin_of(book.edges, QUEUE, book.shares[uint64(cell)])
 
 
 @inline
 def _pick_level(book: Book, side: int, flow: int, word: Word) -> int:
     """Away from the best quote, near which most orders fall; -1 if rounding found none."""
     target = unit_interval(word) * book.totals[uint64(side * WIDTH + flow)]
-    origin, stride = book.origins[uint64(side)], -1 if flow == INSIDE else 1
-    level = book.best + stride
-    while 0 <= level < book.K:
-        target -= book.rates[uint64(book.classes[uint64(origin + level)] * WIDTH + flow)]
+    stride, count = (-1, book.best) if flow == INSIDE else (1, book.K - 1 - book.best)
+    place, cell = book.K, book.origins[uint64(side)] + book.best
+    for _ in range(count):
+        place, cell = place + stride, cell + stride
+        first = book.first_classes[uint64(place)] + book.queue_bins[uint64(cell)]
+        target -= book.rates[uint64(first * WIDTH + flow)]
         if target < 0:
-            return level
-        level += stride
+            return book.best + place - book.K
     return -1
 
 
 @inline
-def _draw_size(book: Book, flow: int, adds: bool, queue: int, word: Word) -> int:
-    law = flow * BINS + bin_of(book.edges, QUEUE, queue)
+def _draw_size(book: Book, flow: int, adds: bool, cell: int, word: Word) -> int:
+    queue, law = book.shares[uint64(cell)], flow * BINS + book.queue_bins[uint64(cell)]
     first, count = law * MAX_SIZES, book.size_counts[uint64(law)]
     size = book.sizes[uint64(first + draw_outcome(book.kept, book.partners, first, count, word))]
     if adds:
@@ -113,50 +126,123 @@ def _draw_size(book: Book, flow: int, adds: bool, queue: int, word: Word) -> int
 
 
 @step
-def _draw_entries(book: Book, side: int, count: int) -> None:
-    """The last `count` levels have just entered the frame. One that is the quote stays as it is."""
-    first = book.K - count
-    for level in range(first + (first == book.best), book.K):
-        cell = uint64(book.origins[uint64(side)] + level)
-        queue = entering_queue(book.far_queues, book.far_count, book.entries + level - first)
-        change_queue(book, cell, book.shares[cell], queue, book.now)
-    book.entries += count
+def _follow_quote(book: Book, side: int, widening: int, now: float) -> None:
+    """Move the bins of a side that was just renumbered, and draw the queues that entered it."""
+    origin, bins = book.origins[uint64(side)], book.queue_bins
+    cell, stride = (origin + (book.K - 1 & -WIDTH), -WIDTH) if widening > 0 else (origin, WIDTH)
+    for _ in range(0, book.K, WIDTH):
+        store(bins, cell, load(bins, cell - widening))
+        cell += stride
+    first = book.K + widening
+    for level in range(first, book.K):
+        if level != book.best:  # the quote of a frame that was empty stays as it is
+            queue = entering_queue(book.far_queues, book.far_count, book.entries + level - first)
+            set_queue(book, origin + level, book.shares[uint64(origin + level)], queue, now)
+        _bin_queue(book, origin + level)
+    book.entries += max(-widening, 0)
 
 
 @inline
-def _send(book: Book, memory: Memory, lane: int, word: Word, size: int) -> Event:
-    side, flow = (lane, MARKET_FLOW) if size else (lane >> 3, lane & 7)
+def _send(
+    book: Book, memory: Memory, log: Log, trace: Row[TraceRow], lane: int, proposal: Proposal
+) -> int:
+    """Return the order's source."""
+    side, flow, size, now = lane >> 3, lane & 7, proposal.sent, proposal.now
     kind = MARKET if flow == MARKET_FLOW else LIMIT if flow <= BEHIND else CANCEL
-    level, walked = book.best, 0
+    level, spread, seconds = book.best, book.best + 1, now - stretch_start(log)
     if flow in (INSIDE, BEHIND, CANCEL_BEHIND):
-        level = _pick_level(book, side, flow, word)
+        level = _pick_level(book, side, flow, proposal.word)
     if level < 0 or (level == book.K and size == 0):
-        return Event(NO_EVENT, NO_SOURCE, 0, 0, 0, 0)
-    before = book.shares[uint64(book.origins[uint64(side)] + level)]
+        return NO_SOURCE
+    cell = book.origins[uint64(side)] + level
+    before = book.shares[uint64(cell)]
     if size == 0:
-        size = _draw_size(book, flow, kind == LIMIT, before, next_word(memory.generator.spare))
-    after = before + size if kind == LIMIT else max(before - size, 0)
-    if level == book.K:  # a trader's order, which an empty frame's edge absorbs
-        return Event(side, NO_SOURCE, level + 1, size, 0, 0)
-    if kind == MARKET:
-        book.ask_away = 0 if side == ASK else level + 1
+        size = _draw_size(book, flow, kind == LIMIT, cell, next_word(memory.generator.spare))
+    # The edge of an empty frame absorbs a trader's order.
+    after = before + size if kind == LIMIT else max(before - size, 0) if level < book.K else before
+    executed = abs(after - before)
+    count_event(log, 2 * kind + side, True)
+    if kind == MARKET and executed:
+        book.ask_away = 0 if side == ASK else spread
         if size > before:
-            walked = walk_book(book, side, size - before)
-    move, widening = 0, set_queue(book, side, level, before, after)
-    if widening:
-        move = move_frame(book, side, widening)
+            executed += walk_book(book, side, size - before, now)
+            for walked in range(cell + 1, cell + book.K - level):
+                _bin_queue(book, walked)
+    if moves_quote(book, level, before, after):
+        widening = move_quote(book, side, level, after, now)
+        set_queue(book, cell, before, after, now)
+        _bin_queue(book, cell)
+        _follow_quote(book, 1 - side, widening, now)
+        move_price(memory, log, proposal, spread, (1 - 2 * side) * widening)
         book.ask_away += widening if side == ASK else 0
-        book.trend = book.trend * book.trend_fade + move / 2
-        if widening < 0:
-            _draw_entries(book, 1 - side, -widening)
-        _classify_side(book, side)
-        _classify_side(book, 1 - side)
-    else:
-        _classify_queue(book, side, level, after)
+        book.trend = book.trend * book.trend_fade + (0.5 - side) * widening
+        for each in range(2):
+            _sum_side(book, each)
+    elif executed:
+        lost = load(book.rates, _first_rate(book, side, level))
+        set_queue(book, cell, before, after, now)
+        _bin_queue(book, cell)
+        gain = load(book.rates, _first_rate(book, side, level)) - lost
+        store(book.totals, side * WIDTH, load(book.totals, side * WIDTH) + gain)
     _weigh_flows(book)
+    if is_tracing(log):
+        trace_event(log, trace, seconds, 2 * kind + side, level + 1, size, executed, book.best + 1)
     source = source_of(flow, after == 0)
-    source = NO_SOURCE if source < 0 else side * SIDE_SOURCES + source
-    return Event(2 * kind + side, source, level + 1, size, abs(after - before) + walked, move)
+    return side * SIDE_SOURCES + source if source >= 0 and executed else NO_SOURCE
+
+
+@inline
+def _bound(book: Book, memory: Memory) -> _Rates:
+    total = splat(0.0)
+    for first in (0, WIDTH):
+        excess = load(book.excess, first) + load(memory.jump_sums, memory.source * FLOWS + first)
+        bounds = load(book.weights, first) * (splat(1.0) + excess)
+        store(book.earlier, first, total + sum_of_earlier_lanes(bounds))
+        total += sum_of_lanes(bounds)
+    return _Rates(first_lane(total))
+
+
+@inline
+def _begin(book: Book, memory: Memory) -> _Rates:
+    """The totals are made afresh, so that rounding errors cannot gather."""
+    for side in range(2):
+        _sum_side(book, side)
+    _weigh_flows(book)
+    return _bound(book, memory)
+
+
+@inline
+def _fade(book: Book, memory: Memory, wait: float) -> None:
+    """Add the last event's jumps, and then let `wait` pass."""
+    asks = bids = splat(0.0)
+    for row in range(memory.decay_count):
+        factor, place = splat(faded(memory.decay_steps[uint64(row)] * wait)), row * FLOWS
+        ask, bid = with_jump(memory, place) * factor, with_jump(memory, place + WIDTH) * factor
+        store(memory.excess, place, ask)
+        store(memory.excess, place + WIDTH, bid)
+        asks, bids = asks + ask, bids + bid
+    store(book.excess, 0, asks)
+    store(book.excess, WIDTH, bids)
+
+
+@inline
+def _take_step(
+    book: Book, memory: Memory, log: Log, trace: Row[TraceRow], rates: _Rates, proposal: Proposal
+) -> _Rates:
+    _fade(book, memory, proposal.distance / proposal.pace)
+    point, memory.source = proposal.chance * rates.total, NO_SOURCE
+    lane = bin_of(book.earlier, 0, point) - 1
+    end = book.earlier[uint64(lane)] + book.weights[uint64(lane)] * (1 + book.excess[uint64(lane)])
+    if proposal.sent > 0:
+        lane = memory.trader.side * WIDTH + MARKET_FLOW
+    if proposal.sent > 0 or (proposal.sent == 0 and point < end):
+        memory.source = _send(book, memory, log, trace, lane, proposal)
+    return _bound(book, memory)
+
+
+@inline
+def _is_simple(_: Book, __: Memory) -> bool:
+    return False  # a second copy of so long a step would gain nothing
 
 
 @step
@@ -166,7 +252,9 @@ def _close_window(book: Book, window: int) -> None:
         book.first_entry = book.entries
 
 
-_advance = make_loop(Rules[Book](2 * WIDTH, _weights, _send, settle_areas, _close_window))
+_advance = make_loop(
+    Rules[Book, _Rates](_is_simple, _begin, _take_step, settle_areas, _close_window)
+)
 
 
 @jit
@@ -175,6 +263,6 @@ def advance_book(books: Row[Book], memories: Row[Memory], recorder: Recorder, bl
     book = books[0]
     if recorder.log[0].steps == 0:
         for side in range(2):
-            _classify_side(book, side)
-        _weigh_flows(book)
+            for level in range(book.K):
+                _bin_queue(book, book.origins[side] + level)
     return _advance(book, memories[0], recorder, blocks)

@@ -41,11 +41,13 @@ _LAWS = len(FLOW_NAMES) * BINS
 
 class Book(Queues):
     weights: Annotated[Row[float], 2 * WIDTH]
+    excess: Annotated[Row[float], 2 * WIDTH]
+    earlier: Annotated[Row[float], 2 * WIDTH]  # the sum of the bounds on the flows before each
     totals: Annotated[Row[float], 2 * WIDTH]  # of `rates`, over a side's queues
     rates: Annotated[Row[float], CLASSES * WIDTH]  # by class, then flow
     factors: Annotated[Row[float], FACTORS * BINS * WIDTH]  # by factor, bin and flow
     edges: Annotated[Row[float], (FACTORS + 1) * MAX_EDGES]
-    classes: Annotated[Row[int], CELLS]
+    queue_bins: Annotated[Row[int], CELLS]
     first_classes: Annotated[Row[int], 2 * reactive.MAX_LEVELS + 1]  # by K + level - best
     # An alias table of sizes for each flow and bin of queues.
     size_counts: Annotated[Row[int], _LAWS]

@@ -9,10 +9,11 @@ import numpy as np
 from obsim_core.arrays import Floats, Records
 from obsim_core.kernel.draws import GENERATOR
 from obsim_core.kernel.memory.activity import set_activity
-from obsim_core.kernel.memory.layout import DECAYS, FLOWS, MEMORY, NO_SOURCE, SOURCES, TREND_LANE
+from obsim_core.kernel.memory.fading import NEGLIGIBLE, PER_E_FOLD
+from obsim_core.kernel.memory.layout import FLOWS, MEMORY, NO_SOURCE, SOURCES
 from obsim_core.kernel.records import new_record
-from obsim_core.models.memory import Feedback, Hawkes, Memory
-from obsim_core.orders import CANCEL, KIND_NAMES
+from obsim_core.models.memory import MAX_DECAYS, Hawkes, Memory
+from obsim_core.orders import KIND_NAMES
 
 
 def new_memory(model: Memory, seed: bytes, bases: Sequence[float], event_rate: float) -> Records:
@@ -20,26 +21,23 @@ def new_memory(model: Memory, seed: bytes, bases: Sequence[float], event_rate: f
     memories = new_record(MEMORY)
     memory = memories[0]
     memory["generator"] = np.frombuffer(seed, GENERATOR)[0]
-    for row in ("plain_bases", "bases", "rates"):
-        memory[row][: len(bases)] = bases
+    memory["plain_bases"][: len(bases)] = bases
     memory["source"], memory["active_kind"] = NO_SOURCE, -1
     activity, trader, local = memory["activity"], memory["trader"], memory["local"]
-    activity["left"] = trader["left"] = math.inf
+    activity["due"] = trader["due"] = math.inf
     activity["mean"] = local["factors"] = 1
     if model.hawkes:
         set_jumps(memory, model.hawkes.decays, _offspring(model.hawkes))
-    if model.feedback:
-        _set_feedback(memory, model.feedback)
     if model.signs:
         rng = random.Random(seed)
-        memory["run_exponent"] = 1 / (1 + model.signs.exponent)
+        memory["run_exponent"] = PER_E_FOLD / (1 + model.signs.exponent)
         memory["run_left"] = rest_of_run(model.signs.exponent, rng)
         memory["run_side"] = rng.random() < 0.5
     if model.activity:
         set_activity(activity, model.activity, event_rate)
         if model.activity.acts_on != "all":
             memory["active_kind"] = KIND_NAMES.index(model.activity.acts_on)
-            memory["speed"] = memory["slowness"] = 1
+            memory["slowness"] = 1
     if model.local:
         prices, *factors = model.local.knots
         local["knots"], local["prices"][: len(prices)] = len(prices), prices
@@ -53,27 +51,19 @@ def new_memory(model: Memory, seed: bytes, bases: Sequence[float], event_rate: f
 def set_jumps(memory: np.void, decays: Sequence[float], offspring: Floats) -> None:
     """`offspring` is by source, decay and flow."""
     sources, count, flows = offspring.shape
-    memory["decay_count"], memory["decays"][:count] = count, decays
-    jumps = memory["jumps"].reshape(SOURCES, DECAYS, FLOWS)
+    memory["decay_count"], memory["decay_steps"][:count] = count, np.multiply(decays, PER_E_FOLD)
+    jumps = memory["jumps"].reshape(SOURCES, MAX_DECAYS, FLOWS)
     jumps[:sources, :count, :flows] = offspring * np.c_[list(decays)]
     memory["jump_sums"] = jumps.sum(1).ravel()
+    jumps += NEGLIGIBLE
 
 
 def _offspring(hawkes: Hawkes) -> Floats:
+    """Summed over each flow and the later ones."""
     by_kind = [[hawkes.ratios(source, target) for target in (0, 1)] for source in (0, 1)]
     by_side = [[1 - hawkes.cross, hawkes.cross], [hawkes.cross, 1 - hawkes.cross]]
     offspring: Floats = np.einsum("std,ab->sadtb", by_kind, by_side)
-    return offspring.reshape(4, -1, 4)
-
-
-def _set_feedback(memory: np.void, feedback: Feedback) -> None:
-    """The square of the trend fades at twice the trend's rate, as one more row of excess."""
-    memory["decays"][memory["decay_count"]] = 2 * feedback.decay
-    memory["decay_count"] += 1
-    memory["trend_kick"] = math.sqrt(2 * feedback.decay) / 2
-    cancellations = slice(2 * CANCEL, 2 * CANCEL + 2)
-    memory["trend_weights"][cancellations] = feedback.strength * memory["bases"][cancellations]
-    memory["trend_weights"][TREND_LANE] = 1
+    return offspring.reshape(4, -1, 4)[..., ::-1].cumsum(-1)[..., ::-1]
 
 
 def rest_of_run(gamma: float, rng: random.Random) -> int:

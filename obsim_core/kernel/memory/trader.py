@@ -5,7 +5,7 @@ A *cycle* is one order and the rest after it. The price is read at equal steps o
 
 from obsim_core.kernel.compile import inline, step
 from obsim_core.kernel.draws import next_word
-from obsim_core.kernel.memory.layout import Trader
+from obsim_core.kernel.memory.layout import NO_ORDER, Trader
 from obsim_core.kernel.records import Row, Word, int64, uint64
 from obsim_core.variables import PHASES
 
@@ -15,14 +15,14 @@ _READINGS = PHASES // 2  # during the order, and again during the rest
 @step
 def begin_cycle(trader: Trader, mid: int, spare: Row[Word]) -> None:
     trader.side, trader.start_mid = int64(next_word(spare) >> uint64(63)), mid
-    trader.sent, trader.phase, trader.due = 0, 0, 0.0
+    trader.sent, trader.phase, trader.elapsed = 0, 0, 0.0
     _schedule(trader)
 
 
 @step
 def advance_trader(trader: Trader, mid: int, spare: Row[Word]) -> int:
-    """Do what is due now. Return the shares to send: none, if the price was only read."""
-    shares = 0
+    """Do what is due now. Return the shares to send, or NO_ORDER if the price was only read."""
+    shares = NO_ORDER
     if _slice_is_next(trader):
         shares = -(trader.size * trader.sent // trader.slices)
         trader.sent += 1
@@ -38,7 +38,7 @@ def advance_trader(trader: Trader, mid: int, spare: Row[Word]) -> int:
         trader.squares[phase] += trader.impacts[phase] ** 2
     trader.cycles += 1
     begin_cycle(trader, mid, spare)
-    return 0
+    return NO_ORDER
 
 
 @inline
@@ -51,10 +51,10 @@ def _slice_is_next(trader: Trader) -> bool:
 @step
 def _schedule(trader: Trader) -> None:
     if trader.phase >= _READINGS:
-        trader.left = trader.rest / _READINGS
+        trader.due += trader.rest / _READINGS
         return
     if _slice_is_next(trader):
-        due = trader.seconds * ((trader.sent + 1) / trader.slices)
+        elapsed = trader.seconds * ((trader.sent + 1) / trader.slices)
     else:
-        due = trader.seconds * ((trader.phase + 1) / _READINGS)
-    trader.left, trader.due = due - trader.due, due
+        elapsed = trader.seconds * ((trader.phase + 1) / _READINGS)
+    trader.due, trader.elapsed = trader.due + (elapsed - trader.elapsed), elapsed

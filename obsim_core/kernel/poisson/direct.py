@@ -6,10 +6,10 @@ This one follows the true cancel rates. Their total changes with every event, so
 
 from collections.abc import Callable
 
+from obsim_core.kernel.cancel_sums import sum_afresh, update_and_pick
 from obsim_core.kernel.compile import keep_separate, splice, step
 from obsim_core.kernel.draws import exponential_from, fill_words, unit_interval
 from obsim_core.kernel.layout import Log, TraceRow
-from obsim_core.kernel.poisson.cancel_sums import sum_afresh, update_and_pick
 from obsim_core.kernel.poisson.clock import keep_areas_precise
 from obsim_core.kernel.poisson.layout import Book, Moment
 from obsim_core.kernel.poisson.orders import apply_step
@@ -55,7 +55,7 @@ def _hot_loop(pooled_sizes: bool) -> Callable[[Book, Log, Row[TraceRow], Index],
         while position != stop and not book.past_cap:
             best, stretch, changed = book.best, order_code(log, 0), splat(0)
             aim_market_orders(book, book.K)
-            gain, total = sum_afresh(book)
+            gain, total = sum_afresh(book, False)
             # The first update below adds `gain`, the earlier columns' totals, to every sum.
             total += splat(other_rate)
             lowest, highest = first_lane(total) / _RATE_RANGE, first_lane(total) * _RATE_RANGE

@@ -6,25 +6,22 @@ cell.
 
 from typing import Annotated, NamedTuple
 
+from obsim_core.kernel.cancel_sums import FIRST_CANCEL, SUMS
 from obsim_core.kernel.draws import LANES, Generator
 from obsim_core.kernel.frame import CELLS
 from obsim_core.kernel.layout import BLOCK, LOG_SIZE
 from obsim_core.kernel.records import Byte, ByteIndex, Index, Row, ShortIndex, Table, Word, dtype_of
-from obsim_core.kernel.vectors import WIDTH
 from obsim_core.orders import MAX_K
 from obsim_core.variables import WINDOWS
 
 TALLY_BITS = 10  # enough to count the events of a block; see `tally.py`
-MAX_SLOTS, MAX_OUTCOMES = 2**20, 2**16
-FIRST_CANCEL = MAX_OUTCOMES  # the direct sampler numbers its cancellations after all other outcomes
+MAX_SLOTS, MAX_OUTCOMES = 2**20, FIRST_CANCEL
 NO_SIZE = 6 << TALLY_BITS  # the place of a zero in `size_pools`, for a step that changes nothing
-IDLE_LEVEL = -1  # in the margin, where there is nothing to take
 
 
 # The 72 keeps the arrays of outcomes from lying a power of two apart, where they would evict each
 # other from the processor's cache.
 _OUTCOMES = FIRST_CANCEL + 3 * MAX_K + 72
-_SUMS = 64 * WIDTH
 
 
 class Book:
@@ -54,10 +51,10 @@ class Book:
     depth_areas: Annotated[Row[float], CELLS]
     start: Annotated[Row[int], CELLS]  # the queues when the burn-in ended
     running_sums: Annotated[
-        Row[float], _SUMS
+        Row[float], SUMS
     ]  # of the cancellations per second, for the direct sampler
-    sum_ranks: Annotated[Row[int], _SUMS]
-    sum_places: Annotated[Row[Word], _SUMS]  # by rank
+    sum_ranks: Annotated[Row[int], SUMS]
+    sum_places: Annotated[Row[Word], SUMS]  # by rank
     words: Annotated[Row[Word], BLOCK + LANES]  # one for each step of the block
     size_words: Annotated[Row[Word], BLOCK + LANES]
     size_pools: Annotated[Row[int], NO_SIZE + 8]  # see `pools.py`

@@ -11,9 +11,9 @@ keep the full precision of the word.
 
 import numpy as np
 
+from obsim_core.kernel.cancel_sums import IDLE_LEVEL
 from obsim_core.kernel.compile import inline, step
 from obsim_core.kernel.poisson.layout import (
-    IDLE_LEVEL,
     MAX_OUTCOMES,
     MAX_SLOTS,
     NO_SIZE,

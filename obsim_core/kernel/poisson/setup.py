@@ -4,17 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obsim_core.arrays import Floats, Records
+from obsim_core.kernel.cancel_sums import FIRST_CANCEL, plan_sums
 from obsim_core.kernel.compile import jit
 from obsim_core.kernel.draws import LANES
 from obsim_core.kernel.frame import first_occupied, margin, side_length
 from obsim_core.kernel.layout import VOLUME_LIMIT
 from obsim_core.kernel.poisson import caps, layout
-from obsim_core.kernel.poisson.cancel_sums import plan_sums
 from obsim_core.kernel.poisson.layout import BOOK, Book
-from obsim_core.kernel.poisson.proposals import plan_tables
-from obsim_core.kernel.records import Row, Table, Word, aligned_bytes
+from obsim_core.kernel.poisson.proposals import describe_outcome, plan_tables
+from obsim_core.kernel.records import Row, Table, Word, aligned_bytes, int64, uint64
 from obsim_core.kernel.sizes import fixed_point, fixed_size
 from obsim_core.models.order_book import OrderBook
+from obsim_core.orders import CANCEL
 
 _STATE_OFFSET = BOOK.fields["best"][1] if BOOK.fields else 0
 
@@ -82,5 +83,7 @@ def _lay_out(
     book.size_pools[layout.NO_SIZE] = 0
     book.tracing, book.best = trace, first_occupied(book, first) - first
     if book.proportional:
-        plan_sums(book)
+        for outcome in range(FIRST_CANCEL, FIRST_CANCEL + plan_sums(book, 0)):
+            cell = int64(book.cells[outcome])
+            describe_outcome(book, uint64(outcome), 2 * CANCEL + (cell >= length), cell)
     plan_tables(book)

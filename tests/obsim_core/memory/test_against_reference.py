@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from xarray.testing import assert_equal
 
 import obsim
 from obsim import Lognormal, OrderBook, Side
@@ -16,6 +17,8 @@ from obsim_core.simulators import prices
 from obsim_core.simulators.memory_reference import Past, event_rates, simulate_steps
 from tests.obsim_core.replay import assert_follows_reference, replay, waits
 from tests.statistics import Mismatch, assert_same_means, assert_uniform, replicates, stacked
+
+pytestmark = pytest.mark.filterwarnings("ignore:Too few cycles")
 
 HAWKES = {
     "market_to_market": [0.3, 0.1],
@@ -111,11 +114,30 @@ def test_time_averages_are_those_of_the_trace():
     )
 
 
-def test_neither_a_trace_nor_a_pause_changes_a_number(monkeypatch):
-    model = BOOKS["all at once"].replace(activity={"volatility": 1}, trader={"size": 3, "rest": 5})
+@pytest.mark.parametrize(
+    "model",
+    [
+        BOOKS["all at once"].replace(activity={"volatility": 1}, trader={"size": 3, "rest": 5}),
+        # Without a trace these take the copy of the steps that is compiled for simple runs.
+        OrderBook(K=11, hawkes={"limit_to_market": 0.1}, feedback=FEEDBACK, **UNEVEN),
+        OrderBook(K=2, signs={"exponent": 0.5}),
+        obsim.MarketMaker(hawkes={"market_to_market": 0.5, "cross": 0.3}),
+    ],
+)
+def test_neither_a_trace_nor_a_pause_changes_a_number(monkeypatch, model):
     plain = obsim.simulate(model, 20_000)
     monkeypatch.setattr(prices, "_BLOCKS_PER_CALL", 1)
-    assert obsim.simulate(model, 20_000, trace=True)[list(plain)].identical(plain)
+    assert_equal(obsim.simulate(model, 20_000, trace=True)[list(plain)], plain)
+
+
+@pytest.mark.parametrize("K", [3, 20, 70])
+def test_a_memory_too_faint_to_matter_gives_the_poisson_means(K):
+    """Steep cancel rates leave the most slack in the bound on their total."""
+    poisson = OrderBook(K=K, limit_exponent=1, cancel_rate=3, cancel_exponent=1.5)
+    faint = poisson.replace(hawkes={"market_to_market": 1e-12})
+    names = "event_rate", "mean_spread", "event_count"
+    runs = [replicates(model, 20_000, 24, burn_in=20_000) for model in (faint, poisson)]
+    assert_same_means(*({name: each[name] for name in names} for each in runs))
 
 
 def test_a_queue_of_a_trillion_shares_leaves_no_error_in_the_cancel_rate():
@@ -162,7 +184,7 @@ def test_every_feature_at_once_gives_the_twins_means(acts_on):
 
 
 def test_the_exponential_is_right_to_its_last_bits():
-    compiled = jit(lambda x: faded(x))
-    xs = np.r_[0, np.geomspace(1e-18, 254.9, 3000)]
-    assert_allclose([compiled(x) for x in xs], np.exp(-xs), rtol=7e-16)
-    assert compiled(255.0) == compiled(np.inf) == 0
+    compiled = jit(lambda steps: faded(steps))
+    steps = np.r_[0, np.geomspace(1e-15, 399.9 * 1024, 3000)]
+    assert_allclose([compiled(each) for each in steps], np.exp2(-steps / 1024), rtol=1.2e-15)
+    assert compiled(400 * 1024.0) == compiled(np.inf) == 2.0**-400
