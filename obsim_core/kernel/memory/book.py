@@ -104,7 +104,8 @@ def _count_afresh(book: Book, simple: bool) -> _Cancels:
 
 @inline
 def _is_simple(book: Book, memory: Memory) -> bool:
-    return memory.decay_count <= 1 and book.proportional and book.groups == SHALLOW_STRIPS
+    is_shallow = book.groups * book.group_size == SHALLOW_STRIPS
+    return memory.decay_count <= 1 and book.proportional and is_shallow
 
 
 @inline

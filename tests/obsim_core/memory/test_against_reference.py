@@ -130,7 +130,7 @@ def test_neither_a_trace_nor_a_pause_changes_a_number(monkeypatch, model):
     assert_equal(obsim.simulate(model, 20_000, trace=True)[list(plain)], plain)
 
 
-@pytest.mark.parametrize("K", [3, 20, 70])
+@pytest.mark.parametrize("K", [3, 16, 17, 70, 300])
 def test_a_memory_too_faint_to_matter_gives_the_poisson_means(K):
     """Steep cancel rates leave the most slack in the bound on their total."""
     poisson = OrderBook(K=K, limit_exponent=1, cancel_rate=3, cancel_exponent=1.5)
