@@ -13,7 +13,7 @@ import numpy as np
 from analysis.reactive.stretches import NONE, Stretch
 from obsim_core.arrays import Bools, Floats
 from obsim_core.kernel.compile import jit
-from obsim_core.kernel.memory.fading import faded
+from obsim_core.kernel.memory.fading import PER_E_FOLD, faded
 from obsim_core.kernel.memory.layout import FLOWS
 from obsim_core.kernel.memory.reactive_layout import BINS, CLASSES, FACTORS
 from obsim_core.kernel.vectors import WIDTH, first_lane, load, splat, store, sum_of_lanes
@@ -68,7 +68,7 @@ def add_likelihood(
         for first in range(0, FLOWS, WIDTH):
             store(areas, first, load(tables.bases, first) * splat(wait))
         for row in range(rows):
-            fades[i, row] = fade = faded(decays[row] * wait)
+            fades[i, row] = fade = faded(decays[row] * wait * PER_E_FOLD)
             for first in range(0, FLOWS, WIDTH):
                 before = load(excess, row * FLOWS + first)
                 store(areas, first, load(areas, first) + before * splat((1 - fade) / decays[row]))
