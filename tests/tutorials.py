@@ -82,7 +82,8 @@ def _renewed(shown, printed):
     if (found := printed_estimates(shown, printed)) is None:
         print(f"Mend by hand. The page shows\n{shown}\nbut obsim printed\n{printed}")
         return shown
-    return re.sub(_ESTIMATE, lambda _: " +- ".join(found.pop(0)), shown)
+    texts = (f" {value} +- {error}" for value, error in found)
+    return re.sub(f" +{_ESTIMATE}", lambda old: next(texts).rjust(len(old[0])), shown)
 
 
 def renew(page):
