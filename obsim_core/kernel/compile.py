@@ -179,6 +179,9 @@ def _no_collections() -> Iterator[None]:
             gc.disable()
             exits.callback(gc.enable)
         yield
+        if not gc.get_freeze_count():
+            gc.freeze()  # this pair moves them to the oldest generation, unsearched
+            gc.unfreeze()
 
 
 @_no_collections()

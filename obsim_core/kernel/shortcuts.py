@@ -1,6 +1,6 @@
-"""numba's compiler, without two kinds of work that it repeats. That halves the wait for it.
+"""numba's compiler, without the work that it repeats.
 
-Both reach into numba's private parts. So they are taken only with the release of numba that they
+These shortcuts reach into numba's private parts. So they are taken only with the release that they
 were tested on, and any other compiles the same kernels in its own, slower way.
 """
 
@@ -48,21 +48,22 @@ def _remembering() -> Iterator[None]:
         BaseFunction.get_call_type, types.Record.__repr__ = resolve, spell  # type: ignore[method-assign]
 
 
-class _Remembering(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: object) -> CompileResult:
-        """numba holds its one lock here, so no other thread's compiling is touched."""
-        with _remembering():
-            return super().compile_extra(function)
+class _OptimisedOnce(JITCodeLibrary):  # type: ignore[misc]
+    """numba would run two lesser series of passes before the full one."""
+
+    def _optimize_functions(self, module: ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
-class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+class _Unfinished(_OptimisedOnce):
     """A step's code, left for the outermost function to optimise and to turn into machine code.
 
     numba would do both for each function with all that it calls, and again in each caller.
     """
-
-    def _optimize_functions(self, module: ModuleRef) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -82,13 +83,25 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
         """With no machine code, there is nowhere to put the environment."""
 
 
-class _ForLinking(_Remembering):
+class _Outer(Compiler):  # type: ignore[misc]
+    library = _OptimisedOnce
+
     def define_pipelines(self) -> list[PassManager]:
         state = self.state
-        state.library = _Unfinished(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
         pipelines: list[PassManager] = super().define_pipelines()
         return pipelines
 
+    def compile_extra(self, function: object) -> CompileResult:
+        """numba holds its one lock here, so no other thread's compiling is touched."""
+        with _remembering():
+            return super().compile_extra(function)
+
+
+class _Inner(_Outer):
+    library = _Unfinished
+
 
 # For functions that Python calls, and for those that only compiled code does.
-OUTER, INNER = (_Remembering, _ForLinking) if ARE_TAKEN else (Compiler, Compiler)
+OUTER, INNER = (_Outer, _Inner) if ARE_TAKEN else (Compiler, Compiler)
