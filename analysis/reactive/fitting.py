@@ -32,6 +32,8 @@ _NEIGHBOUR_SD = 0.7  # of the logarithm
 _BASE_ORDERS = 5.0  # made-up orders without a parent, which keep a flow from resting at zero
 _TOLERANCE, _MOST_ROUNDS = 2e-7, 300  # the first is the gain of a round, for each order
 _EXCITATION_SHAPE = _FLOWS, 2, SIDE_SOURCES, len(DECAYS)
+# In log-likelihood, from one more decay. Noise gains at most a quarter for each of its ratios.
+_LEAST_GAIN = _FLOWS * 2 * SIDE_SOURCES / 2
 
 
 class Fit(NamedTuple):
@@ -84,17 +86,34 @@ class Fitter:
         rates = np.zeros((2 * BINS + 1, BINS, WIDTH))
         rates[..., :_FLOWS] = self._orders / self._seconds / 4
         factors = np.ones((FACTORS, BINS, WIDTH))
-        return self.improve(
-            Fit(rates, factors, np.ones(_FLOWS), np.zeros((*_EXCITATION_SHAPE[:3], 0)))
-        )
+        no_memory = np.zeros((*_EXCITATION_SHAPE[:3], 0))
+        return self._improve(Fit(rates, factors, np.ones(_FLOWS), no_memory))[0]
 
     def fit_memory(self, state: Fit) -> Fit:
-        shares = np.full(_EXCITATION_SHAPE, 0.7 * _FLOWS / np.prod(_EXCITATION_SHAPE))
-        return self.improve(state._replace(bases=state.bases * 0.3, excitation=shares * self._unit))
+        """With no longer a memory than the data shows.
 
-    def improve(self, start: Fit) -> Fit:
-        shape = start.excitation.shape
-        roots = np.sqrt(start.excitation / np.where(self._unit, self._unit, 1))
+        A slow excitation is nearly constant, and never negative. So noise would move a part of the
+        base rates into it, and every ratio to those would come out too high.
+        """
+        shares = np.full(_EXCITATION_SHAPE, 0.7 * _FLOWS / np.prod(_EXCITATION_SHAPE))
+        start = state._replace(bases=state.bases * 0.3, excitation=shares * self._unit)
+        fit, value = self._improve(start)
+        for slowest in reversed(range(len(DECAYS))):
+            bases = fit.bases + self._shares(fit)[..., slowest].sum((1, 2))
+            excitation = fit.excitation * (np.arange(len(DECAYS)) < slowest)
+            shorter, lower = self._improve(fit._replace(bases=bases, excitation=excitation))
+            if value - lower > _LEAST_GAIN:
+                break
+            fit, value = shorter, lower
+        return fit
+
+    def _shares(self, fit: Fit) -> Floats:
+        """The mean of each part of the excitation."""
+        return fit.excitation / np.where(self._unit, self._unit, 1)
+
+    def _improve(self, start: Fit) -> tuple[Fit, float]:
+        """The best fit and its log-posterior. An excitation that starts at zero stays there."""
+        shape, roots = start.excitation.shape, np.sqrt(self._shares(start))
         state = np.r_[start.rates.ravel(), start.factors.ravel()][self._places]
         first = np.r_[np.log(state), np.log(start.bases), roots.ravel()]
         ties = np.bincount(self._pairs.ravel(), minlength=_STATE_SIZE) / _NEIGHBOUR_SD**2
@@ -112,7 +131,7 @@ class Fitter:
             method="L-BFGS-B",
             options={"ftol": _TOLERANCE, "gtol": 0, "maxfun": _MOST_ROUNDS, "maxcor": 30},
         )
-        return self._unpack(first + scales * found.x, shape)[0]
+        return self._unpack(first + scales * found.x, shape)[0], -found.fun * self._orders.sum()
 
     def _unpack(self, vector: Floats, shape: tuple[int, ...]) -> tuple[Fit, Floats, Floats]:
         """The fit, the logarithms of its state's tables, and the roots."""

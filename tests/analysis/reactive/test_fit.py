@@ -98,8 +98,9 @@ def test_a_simulated_day_gives_back_the_model_that_made_it(recovered):
             found, true = (rates_in(each, flow, queue, state) for each in (model, TRUE))
             assert found == pytest.approx(true, rel=0.2)
     found, true = (np.reshape(each.rows("excitation"), (6, 2, 6, -1)) for each in (model, TRUE))
-    assert_allclose(found[0, 0, [0, 4], 2], 0.6, rtol=0.15)  # at the decay 100
-    assert_allclose(found[1, 0, [4, 5], 3:6].sum(1), true[1, 0, [4, 5], 1], rtol=0.2)
+    assert_allclose(found[0, 0, [0, 4], 2], 0.6, rtol=0.1)  # at the decay 100
+    assert_allclose(found[1, 0, [4, 5], 3:6].sum(1), true[1, 0, [4, 5], 1], rtol=0.1)
+    assert not found[..., 5:].any()  # the true model has no decay under 1
     run = Run(events=1_500_000, burn_in=100_000)
     ours, theirs = (estimate_table([Trial(each, run, 0)(print)]) for each in (model, TRUE))
     assert set(score_table(theirs, ours, ()).verdict.drop(7)) == {"matches"}  # row 7 needs errors
