@@ -32,9 +32,7 @@ from obsim_core.kernel.recorder import (
     pass_checkpoint,
 )
 from obsim_core.kernel.records import Row, uint64
-from obsim_core.kernel.vectors import (
-    seldom,
-)
+from obsim_core.kernel.vectors import seldom
 from obsim_core.variables import WINDOWS
 
 # A run has stalled once it has taken this many steps, and this many more for each event.

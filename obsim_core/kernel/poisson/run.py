@@ -31,7 +31,6 @@ def book_kernel(
     """These choices are constants to numba, which drops the code that they rule out unread."""
     proportional, fractional = cancellation == "proportional", cancellation == "fractional"
 
-    @jit
     def advance_book(
         books: Row[Book], all_laws: Row[SizeLaws], recorder: Recorder, blocks: int
     ) -> int:
@@ -61,7 +60,9 @@ def book_kernel(
                     return layout.OVERFLOWED
         return layout.FINISHED
 
-    return advance_book
+    # Under one name, two kernels that were compiled at once could each take the other's cache file.
+    advance_book.__qualname__ = f"advance_book_{cancellation}_{pooled}"
+    return jit(advance_book)
 
 
 @step
