@@ -140,7 +140,7 @@ def test_every_installed_command_takes_the_toy_family(toy):
 
     only = "--only", "SpreadDistribution,SignaturePlot,VolumePanel"
     drawn = run("figures", "model=toy.yaml", "model.inflow=3", *SHORT, *only, "--out", "paper")
-    assert "Left out VolumePanel" in drawn.stdout
+    assert "Left out Figure 11 (VolumePanel)" in drawn.stdout
     page = html.unescape(Path("paper/index.html").read_text("utf-8"))
     assert "toy with inflow=3" in page and "The book has not settled" in page
     spreads = pd.read_csv("paper/SpreadDistribution.csv")

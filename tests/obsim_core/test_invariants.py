@@ -74,4 +74,4 @@ def test_tracing_changes_no_result(model, settings, longer):
     settings = settings | {"events": settings["events"] * longer}
     plain = obsim.simulate(model, **settings)
     traced = obsim.simulate(model, trace=True, **settings)
-    xr.testing.assert_identical(traced[list(plain.variables)], plain)
+    xr.testing.assert_identical(traced[list(plain.variables)], plain.assign_attrs(traced.attrs))

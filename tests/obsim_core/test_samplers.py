@@ -52,7 +52,7 @@ def test_a_trace_is_one_of_the_reference_and_changes_no_result(name):
     model, settings = BOOKS[name], {"events": 1500, "burn_in": 20_000, "walls": False}
     traced, plain = (obsim.simulate(model, trace=trace, **settings) for trace in (True, False))
     assert_follows_reference(model, traced)
-    xr.testing.assert_identical(traced[list(plain.variables)], plain)
+    xr.testing.assert_identical(traced[list(plain.variables)], plain.assign_attrs(traced.attrs))
 
 
 @pytest.mark.parametrize("name", ["K=16, orders of three", "K=75, lognormal"])

@@ -142,15 +142,15 @@ def test_a_7z_archive_that_is_cut_short(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_symbol_that_the_terminal_cannot_spell(tmp_path):
+def test_a_symbol_that_the_locale_cannot_spell(tmp_path):
     command = [Path(sys.executable).with_name("obsim"), "calibrate", "--events", "0"]
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     done = subprocess.run(
         [*command, DELIVERIES / "non-ascii-symbol", "--out", tmp_path],
         env=os.environ | ascii_only,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith(r"Z\xc9Z (Databento MBP-10)")
+    assert done.stdout.startswith("ZÉZ (Databento MBP-10)")
     assert list(obsim.load_calibrations(tmp_path)) == ["ZÉZ"]

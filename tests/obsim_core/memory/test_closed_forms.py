@@ -49,10 +49,15 @@ def test_the_variance_of_an_excited_market_maker(keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("keys", [(0.5, 0, 1), (0.9, 0, 1), (0.9, 0.5, 10), (0.9, 1, 0.2)], ids=str)
-def test_intervals_of_the_variance_cover_through_bursts(keys):
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    # The last has the fewest increments, and lies so near the limit that it takes more runs.
+    [((0.5, 0, 1), 400), ((0.9, 0, 1), 400), ((0.9, 0.5, 10), 400), ((0.9, 1, 0.2), 2000)],
+    ids=str,
+)
+def test_intervals_of_the_variance_cover_through_bursts(keys, count):
     model, exact = excited_maker(*keys)
-    runs = replicates(model, 1_000_000, 400)
+    runs = replicates(model, 1_000_000, count)
     assert 0.92 <= np.mean(abs(runs["sigma2_time"] - exact) < 1.96 * runs["sigma2_time_se"]) <= 0.98
 
 
@@ -138,7 +143,7 @@ def test_the_step_of_the_activity_has_converged(monkeypatch):
 
     def shape(steps):
         monkeypatch.setattr(activity, "STEPS_PER_CHANGE", steps)
-        runs = replicates(model, 500_000, seed=steps)
+        runs = replicates(model, 500_000, 96, seed=steps)
         return {name: runs[name][:, 3:11] for name in ("kurtosis_time", "signature_time")}
 
     usual, finest = shape(activity.STEPS_PER_CHANGE), shape(256)
