@@ -31,6 +31,7 @@ _SHIFT = 52 - _STEP_BITS
 _PARTS = np.array([2 ** (-i / _STEPS) for i in range(_STEPS)]).view(np.uint64)
 _PARTS += np.arange(_STEPS, dtype=np.uint64) << _SHIFT
 _ROUNDER = 2.0**52  # adding this leaves the nearest whole number in the lowest bits
+_CEILING_START = _ROUNDER + 1023 * _STEPS + 1  # the exponent of 1, and a step to spare for rounding
 _C1, _C2, _C3 = (PER_E_FOLD**-n / math.factorial(n) for n in (1, 2, 3))
 NEGLIGIBLE = 1e-150  # rates are kept off the very smallest floats, on which processors are slow
 
@@ -58,6 +59,13 @@ def split_fade(steps: float) -> tuple[float, float]:
     index, rest = float_bits(steps + _ROUNDER), np.rint(steps) - steps
     coarse = bits_float(_PARTS[index % uint64(_STEPS)] - (index << uint64(_SHIFT)))
     return coarse, (1 + _C1 * rest) + rest * rest * (_C2 + _C3 * rest)
+
+
+@inline
+def fade_ceiling(steps: float) -> float:
+    """Up to 7% over `faded`, and ready much sooner: straight lines between the powers of two."""
+    steps = select(steps < _MOST_STEPS, steps, _MOST_STEPS)
+    return bits_float(float_bits(_CEILING_START - steps) << uint64(_SHIFT))
 
 
 @inline

@@ -9,7 +9,7 @@ from obsim_core.arrays import Records
 from obsim_core.kernel.compile import inline, jit
 from obsim_core.kernel.draws import unit_interval
 from obsim_core.kernel.layout import Log, Recorder, TraceRow
-from obsim_core.kernel.memory.fading import over_wait, split_fade
+from obsim_core.kernel.memory.fading import fade_ceiling, faded, over_wait
 from obsim_core.kernel.memory.layout import FLOWS, NO_SOURCE, Memory, Proposal
 from obsim_core.kernel.memory.loop import Rules, count_event, make_loop, move_price, stretch_start
 from obsim_core.kernel.memory.reactions import side_taken
@@ -36,6 +36,12 @@ class _Rates(NamedTuple):
     source: int  # as in `Memory`, but at hand sooner
 
 
+class _Excess(NamedTuple):
+    both: float
+    sells: float
+    ceiling: float  # over `both`
+
+
 def new_maker(u: float) -> Records:
     makers = new_record(_MAKER)
     makers["u"] = u
@@ -49,29 +55,30 @@ def _begin(maker: Maker, memory: Memory) -> _Rates:
 
 
 @inline
-def _fade_row(memory: Memory, row: int, source: int, proposal: Proposal) -> tuple[float, float]:
-    """Add the last order's jump, let the wait pass, and return the excess of all and of sells."""
-    coarse, fine = split_fade(over_wait(memory.decay_steps[uint64(row)], proposal))
-    excess, first = memory.excess, uint64(row * FLOWS)
-    for lane in (first, first + uint64(1)):
-        jump = memory.jumps[uint64(source * MAX_DECAYS * FLOWS) + lane]
-        excess[lane] = (excess[lane] + jump) * coarse * fine
-    return excess[first], excess[first + uint64(1)]
+def _fade_row(memory: Memory, row: int, source: int, proposal: Proposal) -> _Excess:
+    """Add the last order's jump, and let the wait pass."""
+    steps = over_wait(memory.decay_steps[uint64(row)], proposal)
+    excess, first, jumps = memory.excess, uint64(row * FLOWS), uint64(source * MAX_DECAYS * FLOWS)
+    second, factor = first + uint64(1), faded(steps)
+    both = excess[first] + memory.jumps[jumps + first]
+    sells = excess[second] + memory.jumps[jumps + second]
+    excess[first], excess[second] = both * factor, sells * factor
+    return _Excess(both * factor, sells * factor, both * fade_ceiling(steps))
 
 
 @inline
 def _take_step(
     maker: Maker, memory: Memory, log: Log, trace: Row[TraceRow], rates: _Rates, proposal: Proposal
 ) -> _Rates:
-    excess, sells = _fade_row(memory, 0, rates.source, proposal)
+    excess, sells, ceiling = _fade_row(memory, 0, rates.source, proposal)
     for row in range(1, 1 if proposal.simple else memory.decay_count):
         own = _fade_row(memory, row, rates.source, proposal)
-        excess, sells = excess + own[0], sells + own[1]
+        excess, sells, ceiling = excess + own.both, sells + own.sells, ceiling + own.ceiling
     point, maker.excess = proposal.chance * rates.total, excess
     happened, side = point - memory.bases[0] <= excess, int(point - memory.bases[1] < sells)
-    # Both sides bring the same jump, so the next wait need not wait for the side. The comparison is
-    # made again, and strictly, because the compiler would branch on `happened`.
-    jump = select(point - memory.bases[0] < excess, memory.jump_sums[0], 0.0)
+    # Thinning needs only a bound on the next rate. This one allows for the jump of any order that
+    # may have happened, on either side, so the next step need not wait to learn of it.
+    jump = select(point - memory.bases[0] <= ceiling, memory.jump_sums[0], 0.0)
     if proposal.sent:
         happened, side = proposal.sent > 0, memory.trader.side
         jump = memory.jump_sums[0] * happened
@@ -84,7 +91,7 @@ def _take_step(
         shares = max(proposal.sent, 1)
         trace_event(log, trace, seconds, side, 1, shares, shares, 1)
     memory.source = select(happened, side, NO_SOURCE)
-    return _Rates(memory.bases[0] + excess + jump, memory.source)
+    return _Rates(memory.bases[0] + ceiling + jump, memory.source)
 
 
 @inline

@@ -32,6 +32,7 @@ from obsim_core.kernel.vectors import (
     Vector,
     first_lane,
     load,
+    seldom,
     select,
     splat,
     store,
@@ -52,7 +53,7 @@ def _factor(book: Book, which: int, value: float) -> Vector:
 
 
 @inline
-def _weigh_flows(book: Book) -> None:
+def _read_state(book: Book) -> None:
     spread = book.best + 1
     by_spread = _factor(book, SPREAD, spread)
     asks, bids = (
@@ -68,26 +69,37 @@ def _weigh_flows(book: Book) -> None:
             * _factor(book, IMBALANCE, -lean if side else lean)
         )
         state = state * _factor(book, TREND, -book.trend if side else book.trend)
-        totals = load(book.totals, side * WIDTH)
+        store(book.states, side * WIDTH, state)
+
+
+@inline
+def _weigh_flows(book: Book) -> None:
+    for side in range(2):
+        totals, state = load(book.totals, side * WIDTH), load(book.states, side * WIDTH)
         # Rounding can leave a total that should be zero just under it.
         store(book.weights, side * WIDTH, select(splat(0.0) < totals, totals, splat(0.0)) * state)
 
 
 @inline
-def _first_rate(book: Book, side: int, level: int) -> int:
+def _first_rate(book: Book, side: int, level: int, best: int) -> int:
     """Where the rates of the queue's class begin."""
-    first = book.first_classes[uint64(book.K + level - book.best)]
+    first = book.first_classes[uint64(book.K + level - best)]
     return (first + book.queue_bins[uint64(book.origins[uint64(side)] + level)]) * WIDTH
+
+
+@inline
+def _rate(book: Book, side: int, level: int, flow: int) -> float:
+    return book.rates[uint64(_first_rate(book, side, level, book.best) + flow)]
 
 
 @step
 def _sum_side(book: Book, side: int) -> None:
     even = odd = splat(0.0)  # two sums, since each addition waits for the last
     for level in range(0, book.K - 1, 2):
-        even += load(book.rates, _first_rate(book, side, level))
-        odd += load(book.rates, _first_rate(book, side, level + 1))
+        even += load(book.rates, _first_rate(book, side, level, book.best))
+        odd += load(book.rates, _first_rate(book, side, level + 1, book.best))
     if book.K & 1:
-        even += load(book.rates, _first_rate(book, side, book.K - 1))
+        even += load(book.rates, _first_rate(book, side, book.K - 1, book.best))
     store(book.totals, side * WIDTH, even + odd)
 
 
@@ -101,13 +113,20 @@ def _pick_level(book: Book, side: int, flow: int, word: Word) -> int:
     """Away from the best quote, near which most orders fall; -1 if rounding found none."""
     target = unit_interval(word) * book.totals[uint64(side * WIDTH + flow)]
     stride, count = (-1, book.best) if flow == INSIDE else (1, book.K - 1 - book.best)
-    place, cell = book.K, book.origins[uint64(side)] + book.best
-    for _ in range(count):
-        place, cell = place + stride, cell + stride
-        first = book.first_classes[uint64(place)] + book.queue_bins[uint64(cell)]
-        target -= book.rates[uint64(first * WIDTH + flow)]
+    level = book.best
+    for _ in range(count >> 2):  # four at a time, since each subtraction waits for the last
+        one = _rate(book, side, level + stride, flow)
+        two = one + _rate(book, side, level + 2 * stride, flow)
+        three = two + _rate(book, side, level + 3 * stride, flow)
+        four = three + _rate(book, side, level + 4 * stride, flow)
+        if target < four:
+            return level + stride * (1 + (one <= target) + (two <= target) + (three <= target))
+        target, level = target - four, level + 4 * stride
+    for _ in range(max(count, 0) & 3):
+        level += stride
+        target -= _rate(book, side, level, flow)
         if target < 0:
-            return book.best + place - book.K
+            return level
     return -1
 
 
@@ -116,19 +135,30 @@ def _draw_size(book: Book, flow: int, adds: bool, cell: int, word: Word) -> int:
     queue, law = book.shares[uint64(cell)], flow * BINS + book.queue_bins[uint64(cell)]
     first, count = law * MAX_SIZES, book.size_counts[uint64(law)]
     size = book.sizes[uint64(first + draw_outcome(book.kept, book.partners, first, count, word))]
-    if adds:
-        return size
-    if size <= 0:
-        return queue - size
-    # Past the last edge, what is taken grows with the queue, so that none can grow for ever.
-    size = max(size, int(size * (queue / book.last_queue_edge)))
-    return max(1, min(size, queue - 1))
+    part = size
+    if seldom(queue > book.last_queue_edge):
+        # What is taken grows with the queue, so that none can grow for ever.
+        part = int(size * (queue / book.last_queue_edge))
+    return select(adds, size, select(size <= 0, queue - size, max(1, min(part, queue - 1))))
+
+
+@inline
+def _sum_end(book: Book, side: int, count: int, best: int) -> Vector:
+    """The rates of a side's first `count` levels, or of its last if that is negative."""
+    total, first = splat(0.0), select(count < 0, book.K + count, 0)
+    for level in range(first, first + abs(count)):
+        total += load(book.rates, _first_rate(book, side, level, best))
+    return total
 
 
 @step
 def _follow_quote(book: Book, side: int, widening: int, now: float) -> None:
-    """Move the bins of a side that was just renumbered, and draw the queues that entered it."""
+    """Move the bins of a side that was just renumbered, and draw the queues that entered it.
+
+    Its own quote has not moved, so only the levels that leave or enter change its totals.
+    """
     origin, bins = book.origins[uint64(side)], book.queue_bins
+    kept = load(book.totals, side * WIDTH) - _sum_end(book, side, -widening, book.best - widening)
     cell, stride = (origin + (book.K - 1 & -WIDTH), -WIDTH) if widening > 0 else (origin, WIDTH)
     for _ in range(0, book.K, WIDTH):
         store(bins, cell, load(bins, cell - widening))
@@ -140,6 +170,7 @@ def _follow_quote(book: Book, side: int, widening: int, now: float) -> None:
             set_queue(book, origin + level, book.shares[uint64(origin + level)], queue, now)
         _bin_queue(book, origin + level)
     book.entries += max(-widening, 0)
+    store(book.totals, side * WIDTH, kept + _sum_end(book, side, widening, book.best))
 
 
 @inline
@@ -148,7 +179,7 @@ def _send(
 ) -> int:
     """Return the order's source."""
     side, flow, size, now = lane >> 3, lane & 7, proposal.sent, proposal.now
-    kind = MARKET if flow == MARKET_FLOW else LIMIT if flow <= BEHIND else CANCEL
+    kind = select(flow == MARKET_FLOW, MARKET, select(flow <= BEHIND, LIMIT, CANCEL))
     level, spread, seconds = book.best, book.best + 1, now - stretch_start(log)
     if flow in (INSIDE, BEHIND, CANCEL_BEHIND):
         level = _pick_level(book, side, flow, proposal.word)
@@ -159,7 +190,7 @@ def _send(
     if size == 0:
         size = _draw_size(book, flow, kind == LIMIT, cell, next_word(memory.generator.spare))
     # The edge of an empty frame absorbs a trader's order.
-    after = before + size if kind == LIMIT else max(before - size, 0) if level < book.K else before
+    after = max(before + select(kind == LIMIT, size, -size * (level < book.K)), 0)
     executed = abs(after - before)
     count_event(log, 2 * kind + side, True)
     if kind == MARKET and executed:
@@ -176,19 +207,20 @@ def _send(
         move_price(memory, log, proposal, spread, (1 - 2 * side) * widening)
         book.ask_away += widening if side == ASK else 0
         book.trend = book.trend * book.trend_fade + (0.5 - side) * widening
-        for each in range(2):
-            _sum_side(book, each)
+        _sum_side(book, side)
     elif executed:
-        lost = load(book.rates, _first_rate(book, side, level))
+        lost = load(book.rates, _first_rate(book, side, level, book.best))
         set_queue(book, cell, before, after, now)
         _bin_queue(book, cell)
-        gain = load(book.rates, _first_rate(book, side, level)) - lost
+        gain = load(book.rates, _first_rate(book, side, level, book.best)) - lost
         store(book.totals, side * WIDTH, load(book.totals, side * WIDTH) + gain)
+    if level < spread:  # an order behind the quote leaves the state as it is
+        _read_state(book)
     _weigh_flows(book)
     if is_tracing(log):
         trace_event(log, trace, seconds, 2 * kind + side, level + 1, size, executed, book.best + 1)
     source = source_of(flow, after == 0)
-    return side * SIDE_SOURCES + source if source >= 0 and executed else NO_SOURCE
+    return select((source >= 0) & (executed > 0), side * SIDE_SOURCES + source, NO_SOURCE)
 
 
 @inline
@@ -207,6 +239,7 @@ def _begin(book: Book, memory: Memory) -> _Rates:
     """The totals are made afresh, so that rounding errors cannot gather."""
     for side in range(2):
         _sum_side(book, side)
+    _read_state(book)
     _weigh_flows(book)
     return _bound(book, memory)
 

@@ -40,6 +40,7 @@ _LAWS = len(FLOW_NAMES) * BINS
 
 
 class Book(Queues):
+    states: Annotated[Row[float], 2 * WIDTH]  # the product of the factors
     weights: Annotated[Row[float], 2 * WIDTH]
     excess: Annotated[Row[float], 2 * WIDTH]
     earlier: Annotated[Row[float], 2 * WIDTH]  # the sum of the bounds on the flows before each
