@@ -21,6 +21,9 @@ _BLOCKS_PER_CALL = 4096  # a few hundredths of a second, so Ctrl-C and progress 
 # The long-run variance is taken over at least this many of the flow's memory times. The slope then
 # misses under 1% of it.
 _MEMORIES_PER_LAG = 3.5
+# So long a lag leaves few increments, and then a low slope also has too low an error. Widened by
+# this over their number, 95% intervals hold for a Gaussian walk.
+_WIDENING = 25
 
 _NO_IMPACT: Results = {
     f"{name}{suffix}": (math.nan,) if name == "impact" else math.nan
@@ -140,6 +143,8 @@ def _lag_results(
         least_lag = _MEMORIES_PER_LAG * memory_seconds * length / duration
         found = signature.long_run_variance(summary, length, least_lag)
         results[name], results[f"{name}_se"], index = found
+        if memory_seconds and lags[clock]:
+            results[f"{name}_se"] *= 1 + _WIDENING / summary[signature.COUNT, index]
         results[f"{name}_lag"] = math.nan if math.isnan(results[name]) else first_lag * 2**index
     return results
 

@@ -50,14 +50,14 @@ def test_the_variance_of_an_excited_market_maker(keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("keys", "count"),
-    # The last has the fewest increments, and lies so near the limit that it takes more runs.
-    [((0.5, 0, 1), 400), ((0.9, 0, 1), 400), ((0.9, 0.5, 10), 400), ((0.9, 1, 0.2), 2000)],
+    ("keys", "events"),
+    # The last leaves only about 100 increments at the lag that its memory needs.
+    [((0.5, 0, 1), 2e5), ((0.9, 0, 1), 1e6), ((0.9, 0.5, 10), 2e5), ((0.9, 1, 0.2), 5e5)],
     ids=str,
 )
-def test_intervals_of_the_variance_cover_through_bursts(keys, count):
+def test_intervals_of_the_variance_cover_through_bursts(keys, events):
     model, exact = excited_maker(*keys)
-    runs = replicates(model, 1_000_000, count)
+    runs = replicates(model, int(events), 1000)  # the share then has an error of 0.007
     assert 0.92 <= np.mean(abs(runs["sigma2_time"] - exact) < 1.96 * runs["sigma2_time_se"]) <= 0.98
 
 
