@@ -24,6 +24,7 @@ def test_results_go_to_standard_output_and_progress_to_standard_error():
     assert "events/s" in done.stderr and "\r" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))

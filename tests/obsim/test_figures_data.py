@@ -58,6 +58,7 @@ def test_a_market_goes_beside_the_model_calibrated_on_it(models, choice, stem):
     assert "The model was calibrated on it" in page_text()
 
 
+@pytest.mark.slow
 def test_a_foreign_model_gets_a_market_only_if_there_is_just_one(models):
     table = draw("model=uniform", data=models, only="ModelParams2").numbers["ModelParams2"]
     assert "market_depth" not in table

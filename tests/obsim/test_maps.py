@@ -121,6 +121,7 @@ def test_bad_options_are_refused_before_anything_is_written(capsys):
     assert main(["boundary", "model.cancellation=proportional", "--out", "map"]) == 2
 
 
+@pytest.mark.slow
 def test_only_an_earlier_result_of_the_same_kind_is_replaced():
     obsim.sweep(*BASE)
     Path("mine").mkdir()

@@ -26,6 +26,7 @@ def test_the_five_critical_rates():
     assert [finding.text for finding in findings if not finding.holds] == []
 
 
+@pytest.mark.slow
 def test_the_counter_example_the_metastable_book_and_schn():
     findings = list(validation.named_examples(Path()))
     assert len(findings) == 3
@@ -53,6 +54,7 @@ def test_short_runs_say_undecided_rather_than_err():
 
 
 @pytest.mark.parametrize("case", [0, 4, 5])
+@pytest.mark.slow
 def test_the_interval_of_sigma2_covers_the_exact_value(case):
     seeds = 400
     covered = validation.coverage(case, seeds, events=200_000).values()

@@ -59,7 +59,12 @@ def kernel_runs(model):
     return runs | {"signature_event": runs["signature_event"][:, :4]}
 
 
-@pytest.mark.parametrize("name", MODELS)
+SLOW = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    "name", ["proportional", *(pytest.param(n, marks=SLOW) for n in ("constant", "fractional"))]
+)
 def test_they_agree(name):
     assert_same_means(kernel_runs(MODELS[name]), reference_runs(name))
 
@@ -68,8 +73,8 @@ def test_they_agree(name):
     ("name", "change"),
     [
         ("proportional", {"cancel_size": Lognormal(0.6, 0.5)}),
-        ("constant", {"limit_size": Lognormal(1, 0.9)}),
-        ("fractional", {"cancel_fraction": 0.4}),
+        pytest.param("constant", {"limit_size": Lognormal(1, 0.9)}, marks=SLOW),
+        pytest.param("fractional", {"cancel_fraction": 0.4}, marks=SLOW),
     ],
 )
 def test_a_wrong_model_disagrees(name, change):

@@ -19,6 +19,7 @@ MODELS = {
     "direct, in groups": OrderBook(K=100, cancel_rate=0.01, **SIZES),
     "market maker": MarketMaker(),
     "excited": OrderBook(hawkes={"market_to_limit": [1, 0.5], "decay": [1, 20], "cross": 0.2}),
+    "excited maker": MarketMaker(hawkes={"market_to_market": 0.6, "cross": 0.2}),
     "signs": OrderBook(signs={"exponent": 0.5}, market_fraction={"exponent": 2}, **SIZES),
     "feedback": OrderBook(K=30, cancellation="fractional", feedback={"strength": 1}),
     "active": OrderBook(activity={"volatility": 1, "profile": [1, 2], "period": 50}),
@@ -40,6 +41,7 @@ RECORDED = {
     },
     3: {
         "excited": (4368.56157252, 0.0489487410764),
+        "excited maker": (39961.9053998, 0.914430195963),
         "signs": (1402.69730965, 0.944460209776),
         "feedback": (4.45497227712, 0.0156229483137),
         "active": (3327.33916057, 0.0987945685499),

@@ -46,6 +46,7 @@ def test_merged_stores_equal_one_sweep():
     ("module", "step", "swept"),
     [(building, "_copy_runs", "a.zarr"), (merging, "_choose_runs", "all.zarr")],
 )
+@pytest.mark.slow
 def test_a_merge_gives_way_to_a_sweep_that_overtakes_it(module, step, swept, monkeypatch):
     sweep("a.zarr", "model.K=1,5")
     sweep("b.zarr", "model.K=9")

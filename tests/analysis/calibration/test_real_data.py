@@ -84,6 +84,7 @@ def test_esh4_gives_one_model_from_dbn_and_csv():
     assert "never added" not in dbn.warnings
 
 
+@pytest.mark.slow
 def test_esh4s_model_settles_only_without_its_strays():
     esh4 = DATA / "esh4-glbx-mdp3-20231225.mbo.csv.gz"
     inferred = calibrated(esh4, events=1_000_000)
@@ -118,6 +119,7 @@ def test_dbeqs_trades_without_a_side_are_market_orders():
     )
 
 
+@pytest.mark.slow
 def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):
     with zipfile.ZipFile(AMZN) as archive:
         messages, book = (

@@ -11,7 +11,7 @@ from xarray.testing import assert_equal
 import obsim
 from obsim import Lognormal, OrderBook, Side
 from obsim_core.kernel.compile import jit
-from obsim_core.kernel.memory.fading import faded
+from obsim_core.kernel.memory.fading import fade_ceiling, faded
 from obsim_core.orders import CANCEL, MARKET
 from obsim_core.simulators import prices
 from obsim_core.simulators.memory_reference import Past, event_rates, simulate_steps
@@ -188,3 +188,9 @@ def test_the_exponential_is_right_to_its_last_bits():
     steps = np.r_[0, np.geomspace(1e-15, 399.9 * 1024, 3000)]
     assert_allclose([compiled(each) for each in steps], np.exp2(-steps / 1024), rtol=1.2e-15)
     assert compiled(400 * 1024.0) == compiled(np.inf) == 2.0**-400
+
+
+def test_its_ceiling_is_never_below_it():
+    ratio = jit(lambda steps: fade_ceiling(steps) / faded(steps))
+    ratios = [ratio(each) for each in np.r_[0:3000:0.25, 400 * 1024, np.inf]]
+    assert 1 < min(ratios) < max(ratios) < 1.07

@@ -29,6 +29,7 @@ def test_it_reproduces_the_exact_cases(model, exact):
 
 
 @pytest.mark.parametrize("model", [ONE_LEVEL, CONSTANT, UNEQUAL])
+@pytest.mark.slow
 def test_the_reported_errors_cover_the_distance_to_a_finer_solution(model):
     rough, fine = solve(model, tolerance=1e-3), solve(model, tolerance=1e-6)
     assert fine.volume_cap > rough.volume_cap
