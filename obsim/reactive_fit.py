@@ -40,7 +40,7 @@ def fit_reactive(instrument: Instrument, engine: str, quiet: bool) -> xr.Dataset
     def on_round() -> None:
         done = next(rounds)
         if time.monotonic() - said > _SECONDS_BETWEEN_LINES:
-            say(f"{instrument.name}: round {done} of the fit, which usually takes about 350.")
+            say(f"{instrument.name}: round {done} of the fit, which usually takes about 400.")
 
     trials = functools.partial(_trials_on_engine, EngineChoice(engine), quiet)
     return calibrate_reactive(instrument, Workers(say, on_round, trials))

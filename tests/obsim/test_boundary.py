@@ -37,6 +37,7 @@ def figures(monkeypatch):
     return drawn
 
 
+@pytest.mark.slow
 def test_the_length_comes_from_the_command_then_a_config_then_the_default(searched):
     Path("mine.yaml").write_text("run: {events: 1000000}")
     Path("other.yaml").write_text("defaults: [config, _self_]\nrun: {seed: 2}")

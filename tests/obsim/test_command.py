@@ -16,6 +16,7 @@ from tests.commands import OBSIM, run
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
+@pytest.mark.slow
 def test_results_go_to_standard_output_and_progress_to_standard_error():
     done = run("sweep", "model.K=1,2", "run.events=1e4", "store=my results;/é.zarr")
     summary = obsim.status("my results;/é.zarr").sel(K=2)

@@ -57,6 +57,7 @@ def test_a_number_in_the_paper_picks_what_its_label_does():
         draw(only="table2")  # a sample of tick data
 
 
+@pytest.mark.slow
 def test_one_figure_by_name_runs_only_what_it_needs(capsys):
     assert main(["figures", "--out", "out", "--only", "averagedepthprofile", *SHORT]) == 0
     assert "Wrote out/index.html" in capsys.readouterr().out

@@ -47,6 +47,7 @@ def page_text():
 
 
 @pytest.mark.parametrize(("choice", "stem"), [(None, "a"), ("b.yaml", "b")])
+@pytest.mark.slow
 def test_a_market_goes_beside_the_model_calibrated_on_it(models, choice, stem):
     overrides = [f"model='{models / choice}'"] if choice else []
     table = draw(*overrides, data=models, only="ModelParams2").numbers["ModelParams2"]

@@ -100,6 +100,7 @@ def test_a_point_that_refutes_the_condition_is_marked():
     assert "condition holds, yet the book diverges" in [t.get_text() for t in figure.findobj(Text)]
 
 
+@pytest.mark.slow
 def test_text_from_paths_stays_text():
     name = "=$x^$<script>"
     Path(f"{name}.yaml").write_text("K: 2")

@@ -1,9 +1,12 @@
 """A reactive book goes through the sweep, the verdicts and replay."""
 
+import pytest
+
 import obsim
 from tests.reactive_books import small_book
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_memory_sees_the_flow_explode(tmp_path):
     store = tmp_path / "scales.zarr"
     grid = {"memory_scale": [1, 30]}

@@ -26,6 +26,7 @@ def scored(model, files, **options):
     return obsim.score(model, files, **{"events": 50_000} | options).set_index("statistic")
 
 
+@pytest.mark.slow
 def test_a_model_agrees_with_its_own_shallow_day_and_another_does_not(day):
     own = scored(MODEL, day, events=200_000)  # the default of 16 times the data's time
     assert not own["verdict"].isin(["differs", "not measured"]).any() and not own["tuned"].any()

@@ -33,6 +33,7 @@ def test_the_counter_example_the_metastable_book_and_schn():
     assert [finding.text for finding in findings if not finding.holds] == []
 
 
+@pytest.mark.slow
 def test_long_runs_get_every_verdict_right():
     verdicts = validation.judged(exact_critical_rates(), validation.FACTORS, 5e5, Path("a.zarr"))
     shares = validation.shares(verdicts)

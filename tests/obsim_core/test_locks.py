@@ -44,6 +44,7 @@ def die_holding(file, host=None):
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
+@pytest.mark.slow
 def test_a_store_is_made_and_grown_without_flock_and_no_claim_is_left(monkeypatch, code):
     break_flock(monkeypatch, code)
     for replicates in (1, 2):

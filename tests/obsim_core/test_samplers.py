@@ -74,6 +74,7 @@ def averages(monkeypatch, sampler, model):
 
 
 @pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.slow
 def test_they_agree(name, monkeypatch):
     direct, thinned = (averages(monkeypatch, sampler, BOOKS[name]) for sampler in DIRECT_COSTS)
     assert not np.array_equal(direct["event_rate"], thinned["event_rate"])

@@ -37,6 +37,7 @@ def assert_matches_measured(model, events):
     assert_matches(runs, expected, expected_se=errors)
 
 
+@pytest.mark.slow
 def test_the_measured_values():
     assert_matches_measured(obsim.load_model("schn"), 4_000_000)
 

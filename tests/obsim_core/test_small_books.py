@@ -52,7 +52,6 @@ BOOKS = {
         for rate in (4, 8, 16)
     },
 }
-SLOW_TO_SOLVE = {"rare market orders, fleeting best quotes"}
 
 
 @functools.cache
@@ -88,10 +87,8 @@ def test_a_limit_rate_one_percent_off_fails_an_exact_case():
         assert_matches_exact_case(model.replace(limit_scale=1.01), exact)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_SOLVE)) for name in BOOKS],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BOOKS)
 def test_the_exact_solver(name):
     assert_matches_solver(BOOKS[name], BOOKS[name])
 

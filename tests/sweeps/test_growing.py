@@ -45,6 +45,7 @@ def test_a_grown_store_equals_one_made_at_once(change, new_runs):
     assert len(contents("a.zarr")) == len(contents("at_once.zarr"))
 
 
+@pytest.mark.slow
 def test_only_what_is_asked_for_is_run():
     computed()
     assert computed("model.K=4", "model.q=1,2") == 4
@@ -80,6 +81,7 @@ def test_an_edited_model_file_is_noticed():
         computed("model=mine.yaml,uniform")
 
 
+@pytest.mark.slow
 def test_overwriting_takes_a_flag():
     computed("model.q=1,2")
     assert computed("run.seed=1", overwrite=True) == 4
@@ -114,6 +116,7 @@ def test_a_finished_sweep_starts_no_engine():
     assert contents("a.zarr") == before
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_recorded_and_retried(capsys):
     overflowing = ["model.q=1,1e12", "model.cancel_rate=0", "model.market_rate=0", "run.events=2e5"]
     with pytest.warns(UserWarning, match="4 runs failed"):

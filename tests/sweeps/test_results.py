@@ -29,6 +29,7 @@ def sweep_of(model):
 
 
 @pytest.mark.parametrize(("model", "exact"), EXACT_CASES)
+@pytest.mark.slow
 def test_exact_cases(model, exact):
     assert_matches(sweep_of(model), exact)
 
@@ -62,7 +63,8 @@ def test_batch_size_axis_order_and_spelling_change_no_bit():
     assert_same_results("b.zarr", expected)
 
 
-@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
 def test_ray_gives_the_same_bits_beside_files_named_like_our_packages(workers):
     Path("conf").mkdir()
     for name in ("analysis.py", "sweeps.py", "conf/config.yaml"):

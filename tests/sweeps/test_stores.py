@@ -64,6 +64,7 @@ def test_a_merge_gives_way_to_a_sweep_that_overtakes_it(module, step, swept, mon
     assert_same_results(swept, sweep("at_once.zarr", "model.K=1,2,5"))
 
 
+@pytest.mark.slow
 def test_a_key_that_differs_can_become_an_axis():
     sweep("a.zarr", "run.seed=2")
     sweep("b.zarr", "run.seed=1")
@@ -73,6 +74,7 @@ def test_a_key_that_differs_can_become_an_axis():
     assert_same_results(merged, sweep("at_once.zarr", "run.seed=1,2"))
 
 
+@pytest.mark.slow
 def test_one_label_never_stands_for_two_models():
     Path("x.yaml").write_text("K: 2")
     Path("y.yaml").write_text("K: 3")
@@ -83,6 +85,7 @@ def test_one_label_never_stands_for_two_models():
         obsim.merge(["a.zarr", "b.zarr", "c.zarr"], "all.zarr")
 
 
+@pytest.mark.slow
 def test_a_dataset_is_never_wrong_after_its_store_has_grown(monkeypatch):
     small = obsim.sweep("model.K=1,3", "run.events=500", "store=a.zarr")
     monkeypatch.setattr(reading, "_LOADED_BYTES", 0)
@@ -93,6 +96,7 @@ def test_a_dataset_is_never_wrong_after_its_store_has_grown(monkeypatch):
         large.mean_spread.load()
 
 
+@pytest.mark.slow
 def test_only_runs_of_one_stream_version_conflict():
     sweep("a.zarr", "model.K=1,5")
     sweep("b.zarr", "model.K=1,3")

@@ -1,4 +1,9 @@
-"""One run of the order book: the loop over blocks and checkpoints."""
+"""One run of the order book: the loop over blocks and checkpoints.
+
+These designs proved no faster on a Zen 4: alias tables, proposals drawn in a pass of their own,
+shares held as floats, outcomes held as records, absolute prices with no shift, a bit mask of the
+occupied levels, and price moves without a branch, whether in vectors or in packed words.
+"""
 
 import functools
 from collections.abc import Callable

@@ -189,6 +189,7 @@ def test_files_that_name_no_instrument_are_averaged_with_a_warning(tmp_path):
     assert "2 files or pairs of files do not name their instrument" in calibrated(tmp_path).warnings
 
 
+@pytest.mark.slow
 def test_errors_from_blocks_match_the_scatter_of_independent_days(tmp_path):
     days = [
         calibrated(write_lobster(tmp_path / str(seed), random_market(seed, 700), 6), K=3).data

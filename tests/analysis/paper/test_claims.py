@@ -35,6 +35,7 @@ def maker_verdicts(actual):
     return verdicts(market_maker.market_maker_claims(paths))
 
 
+@pytest.mark.slow
 def test_the_market_makers_claims_survive_and_fail_for_another_u():
     right = maker_verdicts(market_maker.MODEL)
     assert right["maker_drift"] == HOLDS

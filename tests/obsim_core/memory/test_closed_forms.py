@@ -125,6 +125,7 @@ def test_an_activity_that_acts_on_all_changes_only_the_clock():
 @pytest.mark.parametrize(
     ("reversion", "volatility", "acts_on"), [(1, 0.5, "all"), (0.5, 3, "market"), (300, 40, "all")]
 )
+@pytest.mark.slow
 def test_the_variance_of_counts_under_a_random_rate(reversion, volatility, acts_on):
     keys = {"reversion": reversion, "volatility": volatility, "acts_on": acts_on}
     runs = replicates(

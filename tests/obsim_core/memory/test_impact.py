@@ -88,6 +88,7 @@ def test_impact_on_the_way_at_its_peak_and_afterwards(model, solve):
 
 
 @CASES
+@pytest.mark.slow
 def test_two_errors_cover_the_truth_with_as_few_cycles_as_pass_unremarked(model, solve):
     runs, exact = replicates(model, 500, count=1000, burn_in=100), solve()
     assert 30 < np.median(runs["duration"]) / model.trader.cycle_seconds < 60
