@@ -12,8 +12,9 @@ from analysis.paper.traces import summarise_trace
 from analysis.paper.windows import summarise_windows
 from analysis.verdicts.stationarity import stationarity_cautions
 from obsim.paper.inputs import Inputs
-from obsim.paper.runner import Runner, model_overrides
+from obsim.paper.runner import Runner
 from obsim_core.models.base import Model
+from sweeps.config.arguments import model_overrides
 
 # Lengths, as multiples of run.events. A run without a trace costs a small part of one with it.
 _LONG_RUN, _SCALING_RUN = 10, 4

@@ -11,11 +11,13 @@ from analysis.calibration.storage import Paths
 from analysis.paper.canvas import BAND_ERRORS
 from analysis.paper.exhibit import Subject
 from analysis.paper.market import Market
-from obsim.paper.runner import digest, model_overrides
+from obsim.paper.runner import digest
 from obsim_core import values
 from obsim_core.errors import InputError, suggest
 from obsim_core.models.base import Model
 from obsim_core.runs import Run
+from sweeps.config.arguments import model_overrides
+from sweeps.config.grammar import Override
 from sweeps.config.request import load_model, load_request
 
 _PAPER_MODEL, _PAPER_NAME = "schn", "SCHN.PA"
@@ -84,7 +86,7 @@ def read_inputs(overrides: Sequence[str], data: Paths) -> Inputs:
         return [line for line, key in zip(overrides, keys, strict=True) if key.startswith(prefix)]
 
     calibrations, changes = load_calibrations(data), given("model.")
-    choice = [line for line in given("model") if line not in changes]
+    choice: Sequence[str | Override] = [line for line in given("model") if line not in changes]
     first = next(iter(calibrations), None)
     if not choice:
         own = calibrations[first] if first is not None else None

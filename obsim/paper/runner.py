@@ -21,11 +21,11 @@ from obsim_core.errors import InputError
 from obsim_core.folders import written_whole
 from obsim_core.models.base import Model
 from obsim_core.variables import DONE
+from sweeps.config.grammar import Override
 from sweeps.config.request import load_request
 from sweeps.execution.progress import Meter
 from sweeps.execution.running import run_sweep
 from sweeps.grid.points import REPLICATE, Grid
-from sweeps.grid.settings import label
 from sweeps.store.reading import Store, read_store
 
 
@@ -37,16 +37,11 @@ def digest(*values: object) -> str:
     return hashlib.blake2b(repr(values).encode(), digest_size=6).hexdigest()
 
 
-def model_overrides(model: Model) -> list[str]:
-    settings = {"family": model.family} | model.to_settings()
-    return ["model=null", *(f"model.{key}={label(value)}" for key, value in settings.items())]
-
-
 class Runner:
     def __init__(self, folder: Path, shared_overrides: Sequence[str], quiet: bool) -> None:
         self._folder, self._shared, self._quiet = folder, shared_overrides, quiet
 
-    def sweep(self, name: str, overrides: Sequence[str]) -> xr.Dataset:
+    def sweep(self, name: str, overrides: Sequence[str | Override]) -> xr.Dataset:
         """The runs asked for, with their `events` and their `store` as attributes."""
         request = load_request([*overrides, *self._shared])
         grid = request.grid

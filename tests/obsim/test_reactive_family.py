@@ -1,8 +1,12 @@
 """A reactive book goes through the sweep, the verdicts and replay."""
 
+from pathlib import Path
+
 import pytest
+import yaml
 
 import obsim
+from obsim.cli import main
 from tests.reactive_books import small_book
 
 
@@ -19,3 +23,17 @@ def test_a_sweep_over_the_memory_sees_the_flow_explode(tmp_path):
     assert "K=10" in found.fixed and "excitation" not in found.fixed  # the note under a figure
     again = obsim.replay(store, memory_scale=1, replicate=1)
     assert again.duration == runs.duration.sel(memory_scale=1, replicate=1)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_empty_folder")
+@pytest.mark.filterwarnings("ignore:The book has not settled")
+def test_figures_are_of_the_book_in_a_model_file():
+    model = small_book()
+    keys = {key: value for key, value in model.to_settings().items() if value is not None}
+    Path("book.yaml").write_text(yaml.safe_dump({"family": "reactive", **keys}))
+    command = "figures model=book.yaml run.events=2e4 run.burn_in=1000 --only SpreadDistribution"
+    assert main([*command.split(), "engine=local", "--out", "paper"]) == 0
+    [store] = Path("paper").glob("**/model-*.zarr")
+    own = obsim.simulate(model, 200_000, burn_in=1000)
+    assert obsim.open_store(store).mean_spread[0] == own.mean_spread
