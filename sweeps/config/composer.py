@@ -121,7 +121,9 @@ class Composer:
         search_path.append("schema", "structured://")
         self._loader = ConfigLoaderImpl(search_path)
         self._name = self._given_name = config_name
-        if not self._loader.repository.config_exists(config_name):
+        # Hydra would claim to have an absolute path, and then look for it without its slash.
+        is_path = primary.is_absolute() and primary.is_file()
+        if is_path or not self._loader.repository.config_exists(config_name):
             if not primary.is_file():
                 raise InputError(f"--config-name {config_name}: no such file. Add --config-dir.")
             self._name = _encoded(primary)

@@ -222,3 +222,9 @@ def test_a_config_may_ask_hydra_for_the_folder_and_the_choices():
 def test_sweeper_params_may_come_from_the_command_line():
     grid = load_request(["hydra.sweeper.params={model.K:3,model.q:'1,2'}"]).grid
     assert (grid.fixed["model.K"], grid.axes[0].coordinates) == (3, {"q": [1, 2]})
+
+
+def test_a_config_may_be_named_by_its_absolute_path(tmp_path):
+    (tmp_path / "mine.yaml").write_text("model:\n  K: 7\n")
+    grid = load_request([], config_name=str(tmp_path / "mine.yaml")).grid
+    assert grid.build(0)[0].K == 7
