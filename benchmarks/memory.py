@@ -14,7 +14,7 @@ from benchmarks.measuring import Figures, best_seconds, peak_bytes
 from obsim_core.models.market_maker import MarketMaker
 from obsim_core.models.order_book import OrderBook
 
-ROUNDS = 7
+ROUNDS = 15
 
 _BOOK = {"K": 10, "market_rate": 2, "limit_rate": 1, "cancel_rate": 0.2, "reservoir": 5}
 _HAWKES = {

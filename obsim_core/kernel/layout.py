@@ -39,6 +39,7 @@ class Log:
     stretches: int
     absorbed_steps: int
     waits_are_drawn: bool  # whether the sampler times its stretches itself
+    spread_is_fixed: bool  # at one tick, which spares the recorder two loops
     end_steps: Annotated[Row[int], LOG_SIZE]
     waits: Annotated[Row[float], LOG_SIZE]  # a step's mean wait; the duration, if drawn
     end_events: Annotated[Row[int], LOG_SIZE]

@@ -139,9 +139,14 @@ def _time_stretches(log: Log, spread_seconds: Row[float], trace: Row[TraceRow]) 
         fill_gammas(log.generator, log.lengths, count, log.spare_words, log.spare_numbers, log.ends)
         for i in range(count):
             log.waits[i] *= log.ends[i]  # from the mean wait of a step to the whole duration
-    for i in range(count):
-        spread_seconds[uint64(log.spreads[i] - 1)] += log.waits[i]
-        log.ends[i] = time = time + log.waits[i]
+    if log.spread_is_fixed:
+        for i in range(count):
+            log.ends[i] = time = time + log.waits[i]
+        spread_seconds[0] = time
+    else:
+        for i in range(count):
+            spread_seconds[uint64(log.spreads[i] - 1)] += log.waits[i]
+            log.ends[i] = time = time + log.waits[i]
     if log.tracing:
         _time_trace(log, trace)
     log.time = time
@@ -151,9 +156,12 @@ def _time_stretches(log: Log, spread_seconds: Row[float], trace: Row[TraceRow]) 
 def _sample_trades(log: Log, paths: Row[Path], samples: Table[float], ring: Row[Word]) -> None:
     """Only every so many trades are sampled, so only those are priced."""
     trades, codes, empty_spread = uint64(0), log.order_codes, log.empty_spread
-    for i in range(log.orders):
-        codes[trades] = code = codes[i]
-        trades += uint64(log.spreads[_stretch_of_order(code)] != empty_spread)
+    if log.spread_is_fixed:
+        trades = uint64(log.orders)
+    else:
+        for i in range(log.orders):
+            codes[trades] = code = codes[i]
+            trades += uint64(log.spreads[_stretch_of_order(code)] != empty_spread)
     path, count = paths[TRADE_CLOCK], int64(trades)
     add_signs(log.signs, ring, codes, count)
     while True:

@@ -39,6 +39,7 @@ def _simulate(
     seed, time_seed = prices.seeds(digest, run, replicate, "run", GENERATOR.itemsize)
     unit = prices.time_unit(model.rough_event_rate)
     recorder = new_recorder(time_seed, run.events, run.burn_in_for(0), SPREAD, unit, trace)
+    recorder.log["spread_is_fixed"] = True
     memories = new_memory(model.memory, seed, model.market_rates, model.rough_event_rate)
     advance = functools.partial(advance_maker, new_maker(model.u), memories, recorder)
     prices.drive(advance, recorder, progress)
