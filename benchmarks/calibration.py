@@ -1,6 +1,6 @@
 """The speed and memory of calibration on LOBSTER's free GOOG sample.
 
-Start-up and the comparison run are left out; writing the model and its statistics is included.
+The ratios leave out start-up and the model's runs, but not writing the model and its statistics.
 """
 
 import tempfile
@@ -11,12 +11,12 @@ from pathlib import Path
 import pyarrow.csv
 
 import obsim
-from benchmarks.measuring import Figures, best_seconds, peak_bytes
+from benchmarks.measuring import OBSIM, Figures, best_seconds, peak_bytes, watch
 
 SAMPLE = "LOBSTER_SampleFile_GOOG_2012-06-21_10.zip"
 DAYS = 10
 
-_CALIBRATE = "import obsim, sys; obsim.calibrate(sys.argv[1], events=0)"
+_CALIBRATE = "import obsim, sys; obsim.calibrate(sys.argv[1], model=sys.argv[2], events=0)"
 
 
 def measure(sample: Path) -> Figures:
@@ -35,10 +35,11 @@ def measure(sample: Path) -> Figures:
         [ten_days] = best_seconds([lambda: calibrate(ten)], rounds=3)
         yield "time of calibrating a day / of parsing it with pyarrow", one_day / parsing
         yield "time of ten days / of one", ten_days / one_day
-        yield (
-            "peak memory of ten days / of one",
-            peak_bytes(_CALIBRATE, ten) / peak_bytes(_CALIBRATE, one),
-        )
+        for model in ("paper", "reactive"):
+            peaks = [peak_bytes(_CALIBRATE, folder, model) for folder in (one, one, ten)]
+            yield f"peak memory of ten days / of one: {model}", peaks[2] / peaks[1]  # 0 compiles
+        command = OBSIM, "calibrate", one, "--model", "reactive", "--out", Path(scratch, "r.yaml")
+        yield "seconds for a reactive book of one day, all included", watch(*command).seconds
 
 
 def _lay_out(sample: Path, scratch: Path) -> tuple[Path, Path]:
