@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow test-slurm lint benchmark validate
+.PHONY: demo install test test-slow test-long test-slurm lint benchmark validate
 
 demo: install
 	$(BIN)/obsim sweep experiment=stability engine=ray
@@ -22,7 +22,10 @@ test: install
 
 # Three at a time keep two cores busy, as many of these wait for Ray.
 test-slow: install
-	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
+	$(BIN)/pytest -q -n 3 --dist worksteal -m 'slow and not long'
+
+test-long: install
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: install

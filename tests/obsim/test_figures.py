@@ -16,7 +16,7 @@ from obsim_core.models.base import Model
 from tests.analysis.paper.runs import curve
 from tests.commands import contents
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 SHORT = "run.events=20000", "run.replicates=4", "run.burn_in=1000"
 
 
@@ -57,7 +57,6 @@ def test_a_number_in_the_paper_picks_what_its_label_does():
         draw(only="table2")  # a sample of tick data
 
 
-@pytest.mark.slow
 def test_one_figure_by_name_runs_only_what_it_needs(capsys):
     assert main(["figures", "--out", "out", "--only", "averagedepthprofile", *SHORT]) == 0
     assert "Wrote out/index.html" in capsys.readouterr().out
@@ -71,7 +70,6 @@ def test_one_figure_by_name_runs_only_what_it_needs(capsys):
     assert re.findall(r'(?:src|href)="(.{10})', page_text()) == ["data:image"]
 
 
-@pytest.mark.slow
 def test_a_second_call_simulates_nothing_and_writes_the_same_files(monkeypatch):
     names = "PricePath", "ShortTermDiff", "ModelParams2"
     draw(only=names)
@@ -90,7 +88,6 @@ def test_runs_that_an_earlier_release_named_otherwise_are_found(monkeypatch):
     pd.testing.assert_frame_equal(draw(only="ModelParams2").numbers["ModelParams2"], first)
 
 
-@pytest.mark.slow
 def test_a_damaged_summary_is_made_again_and_more_replicates_keep_the_earlier_ones():
     first = draw(only="ShortTermDiff").numbers["ShortTermDiff"]
     [file] = Path("out/runs").glob("*/2.nc")
@@ -101,7 +98,6 @@ def test_a_damaged_summary_is_made_again_and_more_replicates_keep_the_earlier_on
     pd.testing.assert_frame_equal(draw(only="ShortTermDiff").numbers["ShortTermDiff"], first)
 
 
-@pytest.mark.slow
 def test_the_page_gathers_calls_for_one_model_and_never_mixes_two(monkeypatch):
     Path("mine.yaml").write_text("K: 2\n")
     names = "ModelParams2", "ShortTermDiff"
@@ -121,7 +117,6 @@ def test_the_page_gathers_calls_for_one_model_and_never_mixes_two(monkeypatch):
         pd.testing.assert_frame_equal(numbers, first[name])
 
 
-@pytest.mark.slow
 def test_another_seed_gives_other_numbers():
     tables = [draw(f"run.seed={s}", only="ModelParams2").numbers["ModelParams2"] for s in (1, 2)]
     assert (tables[0]["model_depth"] != tables[1]["model_depth"]).all()
@@ -142,7 +137,6 @@ def test_what_needs_data_or_a_book_is_left_out_and_the_page_says_why():
     assert all(reason in page_text() for reason in result.left_out.values())
 
 
-@pytest.mark.slow
 def test_a_diverging_book_is_flagged_on_the_page():
     book = "model=uniform model.K=1 model.cancellation=constant model.limit_rate=4"
     with pytest.warns(UserWarning, match="The book has no"):

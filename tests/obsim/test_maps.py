@@ -15,7 +15,7 @@ from obsim.cli import main
 from obsim_core.theory.walls import Reading, critical_factor
 from tests.commands import assert_same_results
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 BASE = ["model.cancellation=constant", "run.events=3e4", "run.replicates=2", "store=a.zarr"]
 
@@ -30,7 +30,6 @@ def only_panel():
     return draw_stability(list(panels(verdicts, *choose_axes(verdicts, None, None))))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grid", "points", "figures"),
     [
@@ -100,7 +99,6 @@ def test_a_point_that_refutes_the_condition_is_marked():
     assert "condition holds, yet the book diverges" in [t.get_text() for t in figure.findobj(Text)]
 
 
-@pytest.mark.slow
 def test_text_from_paths_stays_text():
     name = "=$x^$<script>"
     Path(f"{name}.yaml").write_text("K: 2")
@@ -122,7 +120,6 @@ def test_bad_options_are_refused_before_anything_is_written(capsys):
     assert main(["boundary", "model.cancellation=proportional", "--out", "map"]) == 2
 
 
-@pytest.mark.slow
 def test_only_an_earlier_result_of_the_same_kind_is_replaced():
     obsim.sweep(*BASE)
     Path("mine").mkdir()
@@ -184,7 +181,6 @@ def test_the_search_spends_its_events_near_the_boundary():
     assert near > 0.8 * sum(events for _, events in spent)
 
 
-@pytest.mark.slow
 def test_the_boundary_is_the_same_on_ray():
     grid = ["model.K=2,5", "run.events=1e6"]
     assert_same_results(obsim.boundary(*grid, "engine=ray"), obsim.boundary(*grid, "engine=local"))

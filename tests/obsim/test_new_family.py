@@ -19,7 +19,7 @@ from obsim_core.models.families import FAMILIES
 from obsim_core.theory import existence
 from tests.commands import assert_same_results, run
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 TOY_FOLDER = Path(__file__).parents[1] / "toy_family"
 SHORT = "run.events=20000", "run.replicates=4", "engine=local"
@@ -118,7 +118,6 @@ def test_no_theorem_speaks_of_a_book_with_an_obstacle():
         assert existence.is_proved_unstable(kind(**thick)) == is_covered
 
 
-@pytest.mark.slow
 def test_every_installed_command_takes_the_toy_family(toy):
     sweep = "sweep", "model=toy.yaml", "run.events=20000"
     run(*sweep, "model.inflow=0.25,0.5", "engine=local", "store=a.zarr")

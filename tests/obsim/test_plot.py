@@ -10,7 +10,7 @@ from analysis.maps.stability_map import draw_stability
 from obsim.cli import main
 from tests.commands import run
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 SHORT = "run.events=1e4", "engine=local"
 RATES = [0.1, 0.2, 0.3, 1, 10]
@@ -71,7 +71,6 @@ def test_a_variable_is_drawn_over_its_own_dimension(store):
     np.testing.assert_allclose(lags, runs.lag_seconds.mean("replicate")[: len(lags)])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [
@@ -121,7 +120,6 @@ def test_a_wrong_type_is_refused(store):
             obsim.plot(store, **arguments)
 
 
-@pytest.mark.slow
 def test_the_command_writes_each_format_and_replaces_its_own_plots(store):
     run("plot", store, "mean_spread", "--out", "new/a.png")
     for name, start in (("a.png", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.SVG", b"<?xml")):

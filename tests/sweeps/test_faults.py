@@ -35,7 +35,9 @@ def uninterrupted(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 7))]
+)
 def test_kills_while_creating_growing_and_running(seed, uninterrupted):
     """Three kills each. A sweep that ends before its kill does not count."""
     random_seconds = random.Random(seed).uniform

@@ -17,7 +17,7 @@ from tests.commands import Command, assert_same_results
 from tests.exact_cases import EXACT_CASES
 from tests.statistics import Mismatch, assert_matches
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 GRID = ["model=schn", "model.K=1,4,30", "model.limit_scale=0.5,1", "run.events=3000,20000"]
 
@@ -29,7 +29,6 @@ def sweep_of(model):
 
 
 @pytest.mark.parametrize(("model", "exact"), EXACT_CASES)
-@pytest.mark.slow
 def test_exact_cases(model, exact):
     assert_matches(sweep_of(model), exact)
 
@@ -63,7 +62,6 @@ def test_batch_size_axis_order_and_spelling_change_no_bit():
     assert_same_results("b.zarr", expected)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ray_gives_the_same_bits_beside_files_named_like_our_packages(workers):
     Path("conf").mkdir()

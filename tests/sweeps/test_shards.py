@@ -13,7 +13,7 @@ from sweeps.execution.running import run_sweep
 from sweeps.grid.shards import name_shards, shard_of_runs
 from tests.commands import contents
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 GRID = ["model.K=1,4", "run.events=100,3000", "run.replicates=3"]
 
@@ -45,7 +45,6 @@ def test_each_run_is_in_one_shard_and_a_shard_resumes(made, capsys):
     assert "already in the store" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_an_unfinished_shard_is_named(made):
     shutil.copytree(made / "2", "2")
     status = xr.open_zarr("2", chunks=None).status.load()
@@ -55,7 +54,6 @@ def test_an_unfinished_shard_is_named(made):
         obsim.merge([made / "1", "2", made / "3"], "merged")
 
 
-@pytest.mark.slow
 def test_more_shards_than_runs_with_a_statistic():
     def last_ask(run):
         return {"last_ask": run.ask[-1].item()}

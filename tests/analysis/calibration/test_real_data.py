@@ -19,9 +19,10 @@ from obsim_core.orders import ASK, BID, MARKET
 from tests.analysis.ticks.writers import calibrated, log_by_the_manual
 
 DATA = Path(os.environ.get("OBSIM_TEST_DATA", ""))
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("OBSIM_TEST_DATA"), reason="OBSIM_TEST_DATA is not set"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not os.environ.get("OBSIM_TEST_DATA"), reason="OBSIM_TEST_DATA is not set"),
+]
 
 AMZN = DATA / "LOBSTER_SampleFile_AMZN_2012-06-21_5.zip"
 GOOG = DATA / "LOBSTER_SampleFile_GOOG_2012-06-21_10.zip"
@@ -84,7 +85,6 @@ def test_esh4_gives_one_model_from_dbn_and_csv():
     assert "never added" not in dbn.warnings
 
 
-@pytest.mark.slow
 def test_esh4s_model_settles_only_without_its_strays():
     esh4 = DATA / "esh4-glbx-mdp3-20231225.mbo.csv.gz"
     inferred = calibrated(esh4, events=1_000_000)
@@ -119,7 +119,6 @@ def test_dbeqs_trades_without_a_side_are_market_orders():
     )
 
 
-@pytest.mark.slow
 def test_amzn_in_the_papers_form_is_matched_with_the_right_signs(tmp_path):
     with zipfile.ZipFile(AMZN) as archive:
         messages, book = (

@@ -8,6 +8,8 @@ import obsim
 from tests.analysis.ticks.markets import traced_market
 from tests.analysis.ticks.writers import calibrated, write_lobster
 
+pytestmark = pytest.mark.slow
+
 EVENTS = 40_000
 RATES = "market_rate", "limit_rate", "cancel_rate"
 

@@ -24,6 +24,8 @@ from tests.analysis.paper.runs import simulated, traced, verdicts
 from tests.exact_cases import EXACT_CASES
 from tests.statistics import assert_proportions
 
+pytestmark = pytest.mark.slow
+
 
 @functools.cache
 def exact():
@@ -35,7 +37,6 @@ def maker_verdicts(actual):
     return verdicts(market_maker.market_maker_claims(paths))
 
 
-@pytest.mark.slow
 def test_the_market_makers_claims_survive_and_fail_for_another_u():
     right = maker_verdicts(market_maker.MODEL)
     assert right["maker_drift"] == HOLDS

@@ -15,6 +15,8 @@ from analysis.paper.signature_plot import signature_plot
 from tests.analysis.paper.runs import curve, simulated, traced
 from tests.exact_cases import EXACT_CASES
 
+pytestmark = pytest.mark.slow
+
 MAKER = Subject("maker", obsim.MarketMaker(market_rate=1, u=0.4))
 # Student's t for 16 runs at about 1e-5, as a call compares dozens of points.
 ERRORS = 6.5

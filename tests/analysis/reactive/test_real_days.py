@@ -20,6 +20,7 @@ DATA = os.environ.get("OBSIM_TEST_DATA")
         ("esh4-glbx-mdp3-20231225.mbo.dbn.zst", {"matches", "within noise"}),  # a single hour
     ],
 )
+@pytest.mark.long
 def test_every_headline_statistic_matches(file, passing):
     [table] = obsim.calibrate(Path(DATA, file), model="reactive", quiet=True).statistics.values()
     assert set(table.verdict.values) <= passing

@@ -161,6 +161,7 @@ def twin_means(model, seed, events):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("acts_on", ["all", "market", "limit"])
+@pytest.mark.long
 def test_every_feature_at_once_gives_the_twins_means(acts_on):
     model = OrderBook(
         K=3,

@@ -55,6 +55,7 @@ def test_the_variance_of_an_excited_market_maker(keys):
     [((0.5, 0, 1), 2e5), ((0.9, 0, 1), 1e6), ((0.9, 0.5, 10), 2e5), ((0.9, 1, 0.2), 5e5)],
     ids=str,
 )
+@pytest.mark.long
 def test_intervals_of_the_variance_cover_through_bursts(keys, events):
     model, exact = excited_maker(*keys)
     runs = replicates(model, int(events), 1000)  # the share then has an error of 0.007
@@ -139,6 +140,7 @@ def test_the_variance_of_counts_under_a_random_rate(reversion, volatility, acts_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_step_of_the_activity_has_converged(monkeypatch):
     model = MarketMaker(market_rate=200, activity={"volatility": 2})
 

@@ -12,6 +12,8 @@ from obsim_core.simulators.books import rebuild_books
 from tests.reactive_books import plain_rates, small_book
 from tests.statistics import Mismatch, assert_proportions, assert_uniform
 
+pytestmark = pytest.mark.slow
+
 SCALED = {"memory_scale": 1.2, "market_scale": 2, "limit_scale": 0.5, "cancel_scale": 1.5}
 
 
@@ -25,7 +27,7 @@ def assert_next_events(simulated, claimed, events):
     assert_uniform(events=ranks, waits=stats.expon.cdf(integrals))
 
 
-@pytest.mark.parametrize("events", [800, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("events", [800, 10_000])
 @pytest.mark.parametrize("keys", [{}, {"K": 3, **SCALED}], ids=["as it is", "scaled, often empty"])
 def test_the_next_event_and_its_wait(keys, events):
     assert_next_events(small_book(**keys), small_book(**keys), events)
