@@ -1,6 +1,7 @@
 """Holds fitted reactive books against the square-root law, and looks for a round trip that pays."""
 
 import argparse
+import itertools
 import math
 import random
 import sys
@@ -15,15 +16,14 @@ from obsim_core.models.impact_law import TUNED_PACE
 from obsim_core.models.reactive import ReactiveBook
 from obsim_core.statistics.estimates import Estimate, show_estimate
 
-# A cycle's noise is four times its peak, at any size.
-_CYCLES = 4000, 2000, 1500
+_CYCLES = 4000  # a cycle's noise is four times its peak, at any size
 _TRIPS, _RANDOM_SCHEDULES = 50, 20
 
 Schedule = list[tuple[float, int]]  # seconds to wait, and shares to buy or, if negative, to sell
 
 
 def impacts(
-    model: ReactiveBook, size: int, slices: int, cycles: int, rests: bool
+    model: ReactiveBook, size: int, slices: int, cycles: int, rests: bool = False
 ) -> tuple[Estimate[float], Estimate[float]]:
     """The peak, and what is left after a rest as long as the order."""
     seconds = size / (TUNED_PACE * model.volume_rate)
@@ -42,18 +42,20 @@ def ratio(top: Estimate[float], bottom: Estimate[float]) -> str:
     return show_estimate(value, math.hypot(top.error, value * bottom.error) / bottom.value)
 
 
-def against_the_law(model: ReactiveBook) -> Iterator[str]:
+def against_the_law(model: ReactiveBook, cycles: int) -> Iterator[str]:
     law, peaks = model.impact_law, []
     sizes = [round(size) for size in law.tuned_sizes]
-    for size, cycles in zip(sizes, _CYCLES, strict=True):
-        slices, rests = math.ceil(2 * size / model.typical_queue), size < max(sizes)
-        peak, left = impacts(model, size, slices, cycles, rests)
+    for size in sizes:
+        slices = math.ceil(2 * size / model.typical_queue)
+        peak, left = impacts(model, size, slices, cycles, rests=True)
+        finer, _ = impacts(model, size, min(10 * slices, size), cycles)
+        coarser, _ = impacts(model, size, math.ceil(slices / 10), cycles)
         peaks.append(peak)
-        line = f"{size:,} shares in {slices} slices: Y {ratio(peak, Estimate(law.peak(size), 0))}"
-        if rests:
-            finer, _ = impacts(model, size, min(10 * slices, size), cycles, False)
-            line += f", left {ratio(left, peak)}, ten times the slices {ratio(finer, peak)}"
-        yield line
+        yield (
+            f"{size:,} shares in {slices} slices: Y {ratio(peak, Estimate(law.peak(size), 0))}, "
+            f"left {ratio(left, peak)}, ten times the slices {ratio(finer, peak)}, "
+            f"a tenth as many {ratio(coarser, peak)}"
+        )
     values, errors = np.transpose([tuple(peak) for peak in peaks])
     yield f"exponent {fit_power_law([np.array(sizes, float)], values, errors).exponent}"
 
@@ -72,6 +74,11 @@ def schedules(queue: int) -> Iterator[tuple[str, Schedule]]:
             yield f"in at once, out slowly: {name}", leg(size, 1, 0) + leg(-size, dust, seconds)
             out = leg(-size, chunks, seconds)
             yield f"in dust, out in chunks: {name}", leg(size, dust, seconds) + out
+    # Part of the impact comes late, which these try to sell into.
+    for queues, seconds, wait in itertools.product((3, 12, 100), (0, 10), (15, 60)):
+        size, slices = queues * queue, min(queues, 30) if seconds else 1
+        name = f"in, wait {wait} s, out: {size:,} shares over {seconds} s"
+        yield name, [*leg(size, slices, seconds), (wait, 0), *leg(-size, slices, seconds)]
     rng = random.Random(0)
     for number in range(_RANDOM_SCHEDULES):
         sizes = [round(rng.choice((-1, 1)) * queue * 30 ** rng.random()) for _ in range(3)]
@@ -105,11 +112,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.impact_law", description=__doc__)
     parser.add_argument("models", nargs="+", type=Path, help="files from obsim calibrate")
     parser.add_argument("--only", choices=("law", "trips"))
+    parser.add_argument("--cycles", type=int, default=_CYCLES, help="orders behind each figure")
     args, pays = parser.parse_args(), False
     for path in args.models:
         model = obsim.load_model(path)
         print(path.name, flush=True)
-        for line in against_the_law(model) if args.only != "trips" else ():
+        for line in against_the_law(model, args.cycles) if args.only != "trips" else ():
             print(f"  {line}", flush=True)
         if args.only != "law":
             plans = enumerate(schedules(round(model.typical_queue)))

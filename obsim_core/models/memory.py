@@ -221,6 +221,12 @@ class Trader(Section):
         return self.size > 0
 
     @property
+    def unanswered_share(self) -> float:
+        """Of a finely sliced order, whose opponents have not come by its end."""
+        waiting = 2 / (1 + math.sqrt(1 + self.seconds / self.latent_seconds))
+        return 1 - self.latent * (1 - waiting)
+
+    @property
     def cycle_seconds(self) -> float:
         return self.seconds + self.rest
 

@@ -20,7 +20,7 @@ from obsim_core import values
 from obsim_core.errors import SettingError
 from obsim_core.models import memory as sections
 from obsim_core.models.base import FarQueues, Footprint, Model, Sampler
-from obsim_core.models.impact_law import DAY_SECONDS, ImpactLaw
+from obsim_core.models.impact_law import ImpactLaw
 from obsim_core.parameters import section, setting
 from obsim_core.runs import Run
 from obsim_core.tables import Rows, rows_of, table
@@ -50,9 +50,11 @@ _KEYS_OF_VERSION_2 = (
 _CONDUCT = "followed", "latent", "latent_seconds"
 _SOURCE_FLOWS = MARKET_FLOW, INSIDE, JOIN, CANCEL_BEST, MARKET_FLOW, CANCEL_BEST
 _LEAST_STEADIED_SCALE = 0.25  # rarer orders would each set off a burst
+MOST_QUEUES_OF_AN_ORDER = 6  # that count towards the pressure on the next trades
+# An opponent moves a book further if a large slice has just thinned it, and the error counts for
+# more the less of the order is unanswered. In five markets it became large near this many queues.
+_QUEUES_IF_UNANSWERED = 15
 
-# Past these shares of a day's volume and of the best queue, impact was seen to depend on slicing.
-_LARGE_SHARE, _FINE_SLICE = 0.02, 0.25
 _amount = values.number(0, 1e15)
 _scale = values.number(0, 1e6)
 
@@ -192,15 +194,18 @@ class ReactiveBook(Model):
         cause = "trader.followed=true" if is_followed else None if has_latent else "trader.latent=0"
         if cause:
             return f"with {cause}, {fault}."
-        trader, day = self.active_trader, DAY_SECONDS * self.volume_rate
-        is_large = trader and trader.size > _LARGE_SHARE * day
-        if trader and is_large and trader.size / trader.slices < _FINE_SLICE * self.typical_queue:
-            return (
-                f"an order of over {_LARGE_SHARE:.0%} of a day's volume may move the price too far "
-                "when it is sliced so finely. Compare slices of about "
-                f"{math.ceil(self.typical_queue / 2):,} shares."
-            )
-        return None
+        trader = self.active_trader
+        if not (trader and trader.slices > 1 and self.typical_queue):
+            return None
+        queues = min(MOST_QUEUES_OF_AN_ORDER, _QUEUES_IF_UNANSWERED * trader.unanswered_share)
+        most = max(int(queues * self.typical_queue), 1)
+        if trader.size <= most * trader.slices:
+            return None
+        return (
+            "the slices are too large for so long an order, so impact and cost may be far too low, "
+            f"or even negative. For {trader.size:,} shares in {trader.seconds:,g} s, compare "
+            f"slices of at most {most:,}."
+        )
 
     @property
     def stepping_sampler(self) -> Sampler:

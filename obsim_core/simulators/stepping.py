@@ -2,7 +2,6 @@
 
 import copy
 import math
-import random
 import zlib
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -182,8 +181,8 @@ class SteppedRun(Driver):
             flow["generator"].tobytes(), seed, 0, "copy", GENERATOR.itemsize + 7
         )
         flow["generator"], flow["position"] = np.frombuffer(material[:-7], GENERATOR)[0], 0
-        if rate := flow["latent"]["rate"]:
-            flow["latent"]["due"] = random.Random(material).expovariate(rate)
+        if (latent := flow["latent"])["lengths"].any():
+            latent["due"], latent["wait"], latent["is_reseeded"] = 0, -latent["aged"], 1
         if "first_entry" in (self.book.dtype.names or ()):
             self.book["entries"] = int.from_bytes(material[-7:], "little")
 

@@ -30,12 +30,17 @@ def trader_at(grid: Grid, point: int) -> Trader | None:
 
 
 def trading_models(grid: Grid, points: Ints) -> list[Model]:
-    """Those with a trader, of some evenly spaced points and of one for each way that it acts."""
-    traders = {point: trader_at(grid, point) for point in points.tolist()}
-    trading = [point for point, trader in traders.items() if trader]
-    ways = {(it.followed, it.latent > 0): point for point, it in traders.items() if it}
-    chosen = {*trading[:: len(trading) // _MOST_BUILT + 1], *ways.values()}
-    return [grid.build(point)[0] for point in sorted(chosen)]
+    """Those with a trader, coarsest last: of some evenly spaced points, and one of each conduct."""
+    traders = {point: it for point in points.tolist() if (it := trader_at(grid, point))}
+    ranks = {point: (_coarseness(trader), point) for point, trader in traders.items()}
+    ranked = sorted(traders.items(), key=lambda item: ranks[item[0]])
+    ways = {(it.followed, it.latent > 0, it.slices > 1): point for point, it in ranked}
+    chosen = {*list(traders)[:: len(traders) // _MOST_BUILT + 1], *ways.values()}
+    return [grid.build(point)[0] for point in sorted(chosen, key=ranks.__getitem__)]
+
+
+def _coarseness(trader: Trader) -> float:
+    return trader.size / trader.slices / trader.unanswered_share
 
 
 def trader_caution(store: Store, runs: Runs) -> str | None:
@@ -43,12 +48,13 @@ def trader_caution(store: Store, runs: Runs) -> str | None:
     if not has_trader(grid):
         return None
     models = trading_models(grid, np.unique(runs[store.status[runs] == DONE] // grid.replicates))
-    doubts = dict.fromkeys(filter(None, (model.doubt_of_impact for model in models)))
+    found = filter(None, (model.doubt_of_impact for model in models))
+    doubts = {doubt.partition(". ")[0]: doubt for doubt in found}  # each once, with the last advice
     is_assumed = any(model.impact_law and model.conduct.latent for model in models)
     lines = [
         _cycle_caution(store, runs),
         _fill_caution(store, runs),
-        *(f"Misleading impact: {doubt}" for doubt in doubts),
+        *(f"Misleading impact: {doubt}" for doubt in doubts.values()),
         _ASSUMED if is_assumed else None,
     ]
     return "\n".join(filter(None, lines)) or None

@@ -40,3 +40,13 @@ def test_figures_are_of_the_book_in_a_model_file():
     [store] = Path("paper").glob("**/model-*.zarr")
     own = obsim.simulate(model, 200_000, burn_in=1000)
     assert obsim.open_store(store).mean_spread[0] == own.mean_spread
+
+
+def test_a_sweep_doubts_its_coarsest_order_once(tmp_path):
+    tuned = {"volume_rate": 5, "volatility": 1, "typical_queue": 0.5}
+    trader = {"size": 2, "slices": 2, "rest": 5, "followed": False, "latent": 1}
+    model, grid = small_book(**tuned).replace(trader=trader), {"trader.size": [2, 8, 10, 7]}
+    with pytest.warns(UserWarning) as caught:
+        obsim.sweep(model=model, grid=grid, events=5000, store=tmp_path / "a.zarr", quiet=True)
+    text = "\n".join(str(each.message) for each in caught)
+    assert text.count("slices are too large") == 1 and "For 10 shares in 1 s" in text

@@ -15,6 +15,7 @@ from obsim_core.models.reactive import ReactiveBook
 from obsim_core.statistics.estimates import Estimate
 
 _LAW_HORIZON = "volatility_60s"  # past the bounce of the quotes, and well measured in a day
+_FEWEST_TRADES_IN_A_DELAY = 4  # slicing mattered in markets with 2 and 2.5, and not from 7 up
 
 
 class Finished(NamedTuple):
@@ -66,4 +67,9 @@ def _cautions(
         yield (
             "no delay of the latent liquidity brings this book to the square-root law, so do not "
             "trust its impact or cost."
+        )
+    elif (trades := latency.seconds * scores["data"]["trade_rate"]) < _FEWEST_TRADES_IN_A_DELAY:
+        yield (
+            f"the latent liquidity answers within {trades:.1f} trades, before the book recovers, "
+            "so impact and cost may depend much on the slicing. Compare two numbers of slices."
         )

@@ -71,11 +71,12 @@ def tuned_latency(
     trader = Trader(size=size, slices=slices, seconds=seconds, rest=seconds / 20, followed=False)
     probed = model.replace(trader=trader.to_settings())
     push = float(_means([probed], "lasting_impact", _TRADER_RUNS, run, run_tasks)[0]) / size
-    speed, sizes = TUNED_PACE * law.volume_rate, np.array(law.tuned_sizes)
+    speed, sizes = TUNED_PACE * law.volume_rate, law.tuned_sizes
 
     def peaks(delay: float) -> Floats:
-        waiting = 2 * speed * delay * (np.sqrt(1 + sizes / speed / delay) - 1)
-        found: Floats = push * waiting / np.array([law.peak(shares) for shares in sizes])
+        orders = (Trader(seconds=size / speed, latent=1, latent_seconds=delay) for size in sizes)
+        waiting = np.multiply(sizes, [order.unanswered_share for order in orders])
+        found: Floats = push * waiting / np.array([law.peak(size) for size in sizes])
         return found
 
     def miss(log_delay: float) -> float:

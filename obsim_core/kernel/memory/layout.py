@@ -65,14 +65,20 @@ class Latent:
     """The opposing orders that are still to come, in cohorts of one side, oldest first."""
 
     due: float
-    aged: float  # when `spans` and `rate` were last brought up to date, counted like `due`
+    aged: float  # when the rows were last brought up to date, counted like `due`
+    wait: float  # from then until `due`, which may be too short for their difference to hold
+    is_reseeded: int  # whether the points of the turns must be drawn again
     chance: float  # that an order draws one
     seconds: float
-    rate: float
+    rates: Annotated[Row[float], 2]
+    # Parts of the turn, in expected orders: until its order comes or else it ends, and after that.
+    ahead: Annotated[Row[float], 2]
+    beyond: Annotated[Row[float], 2]
     lengths: Annotated[Row[int], 2]
     spans: Annotated[Row[float], 2 * COHORTS]  # `seconds` plus the age
     orders: Annotated[Row[int], 2 * COHORTS]
     shares: Annotated[Row[int], 2 * COHORTS]
+    expected: Annotated[Row[float], 2 * COHORTS]  # to be waiting, as seen from the turn's start
 
 
 class Trader:

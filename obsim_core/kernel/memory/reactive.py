@@ -36,7 +36,14 @@ from obsim_core.kernel.vectors import (
     sum_of_earlier_lanes,
     sum_of_lanes,
 )
-from obsim_core.models.reactive import BEHIND, CANCEL_BEHIND, INSIDE, MARKET_FLOW, MAX_SIZES
+from obsim_core.models.reactive import (
+    BEHIND,
+    CANCEL_BEHIND,
+    INSIDE,
+    MARKET_FLOW,
+    MAX_SIZES,
+    MOST_QUEUES_OF_AN_ORDER,
+)
 from obsim_core.orders import ASK, CANCEL, LIMIT, MARKET
 from obsim_core.statistics.reactive_bins import (
     AWAY,
@@ -50,6 +57,11 @@ from obsim_core.statistics.reactive_bins import (
     imbalance,
     source_of,
 )
+
+# Pressure moves the price late, so with no bound a huge round trip would pay. One order's bound is
+# lower, or a slice would lose more to this one than its opponent does.
+_MOST_PRESSURE = 2.0 * MOST_QUEUES_OF_AN_ORDER
+_MOST_TILT = 0.5  # the price answers a larger one out of proportion
 
 
 class _Rates(NamedTuple):
@@ -74,6 +86,7 @@ def _read_state(book: ReactiveState) -> None:
         away = spread - book.ask_away if side else book.ask_away
         state = (
             by_spread
+            * load(book.tilts, side * WIDTH)
             * _factor(book, AWAY, away)
             * _factor(book, IMBALANCE, -lean if side else lean)
         )
@@ -188,11 +201,27 @@ def _within_reach(book: ReactiveState, side: int, size: int, word: Word) -> int:
     return min(size, shares)
 
 
+@inline
+def _within(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
+
+
 @step
-def _mark_last_trade(book: ReactiveState, order: Order, clears: bool, spare: Row[Word]) -> None:
-    """For an order that is not followed. What counts must be its shares, and not its slices."""
+def _press(book: ReactiveState, change: float) -> None:
+    """The tilt is linear in net shares, so slices add up, and a buy and a sell cancel."""
     keep_cold()
-    if uniform(spare) * book.typical_queue < order.filled if book.typical_queue else clears:
+    book.pressure = _within(book.pressure + change, _MOST_PRESSURE)
+    tilt = _within(book.pressure, _MOST_TILT)
+    book.tilts[MARKET_FLOW], book.tilts[WIDTH + MARKET_FLOW] = 1 + tilt, 1 - tilt
+
+
+@step
+def _note_unfollowed(book: ReactiveState, order: Order, clears: bool, spare: Row[Word]) -> None:
+    keep_cold()
+    if book.typical_queue:
+        queues = min(order.filled / book.typical_queue, MOST_QUEUES_OF_AN_ORDER)
+        _press(book, (1 - 2 * order.side) * queues)
+    elif clears:
         # From the mid-price to the order's mean price.
         ticks = order.premium / order.filled * (1 - 2 * order.side)
         book.ask_away = math.floor((book.best + 1) / 2 - ticks + uniform(spare))
@@ -268,8 +297,10 @@ def _apply(
     if kind == MARKET and executed:
         if is_followed:
             book.ask_away = 0 if side == ASK else spread
+            if seldom(book.pressure != 0):
+                _press(book, -_within(book.pressure, _MOST_TILT))
         else:
-            _mark_last_trade(book, memory.order, after == 0, memory.generator.spare)
+            _note_unfollowed(book, memory.order, after == 0, memory.generator.spare)
         if size > before:
             executed += walk_book(book, side, size - before, now)
             for walked in range(cell + 1, cell + book.K - level):

@@ -36,6 +36,7 @@ _SLOTS = 2 << reactive.MAX_LEVELS.bit_length()
 
 class ReactiveState(Queues):
     states: Annotated[Row[float], 2 * WIDTH]  # the product of the factors
+    tilts: Annotated[Row[float], 2 * WIDTH]  # one more factor, from the pressure
     weights: Annotated[Row[float], 2 * WIDTH]
     excess: Annotated[Row[float], 2 * WIDTH]
     earlier: Annotated[Row[float], 2 * WIDTH]  # the sum of the bounds on the flows before each
@@ -63,6 +64,7 @@ class ReactiveState(Queues):
     ask_away: int  # ticks from the last trade's price up to the best ask
     reach_exponent: float
     typical_queue: float
+    pressure: float  # unfollowed shares bought less those sold, in such queues, not yet spent
     allowance: float  # how many more orders may excite just now
     source_rate: float
     source_burst: float
@@ -82,6 +84,7 @@ def new_book(model: ReactiveBook) -> Records:
     books = new_record(_BOOK)
     book, K, far = books[0], model.K, model.beyond_frame[0]
     set_queues(book, np.full((2, K), edge_queue(far)), [edge_queue(far)] * 2)
+    book["tilts"] = 1
     book["far_count"], book["far_queues"][: len(far)] = len(far), far
     *edges, offsets = (
         np.array(model.rows(f"{name}_edges")[0]) for name in (*FACTOR_NAMES, "queue", "offset")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import obsim
+from obsim_core.models.memory import Trader
 from obsim_core.orders import ASK, BID, MARKET
 from tests.reactive_books import small_book
 from tests.statistics import Mismatch, assert_matches, assert_proportions, replicates
@@ -89,6 +90,63 @@ def test_delays_keep_their_law_when_thousands_wait():
     assert (sim.advance(100, trace=True).event_side == ASK).all()
 
 
+def opponents_sizes(sim, seconds):
+    run = sim.advance(seconds, trace=True)
+    return run["size"].values[run.event_kind.values == MARKET].tolist()
+
+
+def answered(seconds):
+    trader = {"followed": False, "latent": 1, "latent_seconds": seconds}
+    return obsim.Simulation(obsim.OrderBook(K=3, market_rate=0, cancel_rate=0.01, trader=trader))
+
+
+@pytest.mark.filterwarnings("ignore:Too few cycles")
+def test_a_steady_order_draws_steady_opponents():
+    """Uniform points in equal turns have gaps that vary by 0.41 of their mean; Poisson's, by 1."""
+    trader = {"size": 2000, "slices": 2000, "seconds": 2000, "latent": 1, "latent_seconds": 20}
+    model = obsim.MarketMaker(market_rate=1e-9, trader=trader)
+    run = obsim.simulate(model, 3000, burn_in=0, trace=True)
+    gaps = np.diff(run.time.values[run.event_side.values != run.event_side.values[0]][400:])
+    assert len(gaps) > 800 and gaps.std() / gaps.mean() == pytest.approx(6**-0.5, abs=0.04)
+
+
+def test_orders_of_two_ages_each_keep_their_delay_and_come_once():
+    sim, counts = answered(1), np.zeros(2)
+    for seed in range(150):
+        twin, sizes = sim.copy(seed), []
+        for shares, seconds in ((1, 8), (2, 1)):
+            twin.buy(shares)
+            sizes += opponents_sizes(twin, seconds)
+        assert len(set(sizes)) == len(sizes)
+        counts += [1 in sizes, 2 in sizes]
+    assert_proportions(counts, 150, 1 - waiting([9, 1], 1))
+
+
+def test_a_copy_with_a_seed_draws_the_rest_of_a_delay_anew():
+    maker = obsim.MarketMaker(market_rate=1e-9, trader={"latent": 1, "latent_seconds": 1})
+    sim, come = obsim.Simulation(maker, burn_in=0), 0
+    sim.buy(1)
+    sim.advance(1e-6)  # so that the delay is drawn
+    for seed in range(300):
+        twin = sim.copy(2 * seed)
+        twin.advance(1)
+        twin = twin.copy(2 * seed + 1)
+        twin.advance(2)
+        come += twin.events - 1
+    assert_proportions([come], 300, 1 - waiting(3, 1))
+
+
+def test_orders_held_as_one_keep_their_mean_size():
+    sim = answered(2000)
+    for _ in range(100):
+        for shares in (2, 2, 2, 2, 2, 2, 2, 1):
+            sim.advance(2)
+            assert sim.buy(shares).shares == shares
+    sizes = opponents_sizes(sim, 3000)
+    assert len(sizes) > 150
+    assert_proportions([sizes.count(2)], len(sizes), 7 / 8)
+
+
 def test_the_keys_at_their_defaults_leave_a_run_as_it_was():
     plain, spelt = (
         obsim.simulate(obsim.OrderBook(trader=ORDER | keys), 20_000)
@@ -116,13 +174,20 @@ def test_a_reactive_book_that_misleads_a_trader_says_so(keys, trader, message):
         obsim.Simulation(model).buy(1)
 
 
-def test_only_a_large_order_in_fine_slices_is_doubted():
+def test_the_unanswered_share_is_that_of_the_delays():
+    trader = Trader(seconds=500, latent=0.7, latent_seconds=20)
+    left = 0.3 + 0.7 * waiting(np.linspace(0, 500, 100_001), 20).mean()
+    assert trader.unanswered_share == pytest.approx(left, rel=1e-4)
+
+
+@pytest.mark.parametrize(("seconds", "most"), [(1, 600), (10_000, 155)])
+def test_the_longer_an_order_the_smaller_the_slices_that_are_doubted(seconds, most):
     def doubt(size, slices):
-        trader = {"size": size, "slices": slices}
+        trader = {"size": size, "slices": slices, "seconds": seconds}
         return small_book(**TUNED, typical_queue=100).replace(trader=trader).doubt_of_impact
 
-    assert "slices of about 50 shares" in doubt(4680, 936)  # 4% of a day
-    assert (doubt(4680, 94), doubt(1170, 234)) == (None, None)
+    assert f"at most {most}." in doubt(10 * most + 1, 10)
+    assert (doubt(10 * most, 10), doubt(6000, 6000), doubt(6000, 1)) == (None, None, None)
 
 
 def test_a_size_alone_keeps_the_conduct_of_the_fit():

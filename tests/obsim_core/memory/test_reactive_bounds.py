@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import obsim
+from obsim_core.models.reactive import FACTOR_NAMES
 from obsim_core.orders import ASK, CANCEL, LIMIT, MARKET
 from obsim_core.simulators.books import rebuild_books
 from tests.reactive_books import small_book
@@ -54,14 +55,32 @@ def test_a_cancellation_takes_the_order_that_came_just_before_it(is_whole, least
     assert pairs.sum() > 500 and least <= (size[:-1] == size[1:])[pairs].mean() <= most
 
 
+def even_book(typical_queue):
+    """Deep, and with one rate of market orders in every state."""
+    factors = {f"{name}_factors": np.ones((6, 3)) for name in FACTOR_NAMES}
+    keys = {"market_rates": [1, 1, 1], "memory_scale": 0, "limit_scale": 3, "inside_scale": 9}
+    model = small_book(**factors, **keys, typical_queue=typical_queue)
+    return model.replace(trader={"followed": False})
+
+
 @pytest.mark.filterwarnings("ignore:Misleading impact")
-def test_an_order_that_is_not_followed_counts_as_the_last_trade_by_its_shares():
-    sim = obsim.Simulation(small_book(typical_queue=8).replace(trader={"followed": False}))
-    tried = marked = 0
-    for _ in range(1500):
-        sim.advance(events=5)
-        if sim._run.book["ask_away"] and sim._run.depth[ASK, sim.ask - sim.bid - 1] > 2:
-            sim.buy(2)
-            tried, marked = tried + 1, marked + (sim._run.book["ask_away"] == 0)
-    assert tried > 200
-    assert_proportions([marked], tried, 2 / 8)
+@pytest.mark.parametrize(
+    ("typical_queue", "orders", "tilts"),
+    [
+        (8, [3], [0.375, 0]),
+        (8, [1, 1, 1], [0.375, 0]),
+        (8, [3, -3], [0, 0]),
+        (4, [-5], [-0.5, -0.5, -0.25, 0]),
+        (0.2, [2], [0.5] * 12 + [0] * 2),  # one order counts for six queues at most
+        (0.2, [1, 1, 1], [0.5] * 24 + [0] * 2),  # and all for twelve
+    ],
+)
+def test_net_unfollowed_shares_tilt_the_next_trades(typical_queue, orders, tilts):
+    sim, buys = obsim.Simulation(even_book(typical_queue)), []
+    for _ in range(250):
+        fills = [sim.buy(shares) if shares > 0 else sim.sell(-shares) for shares in orders]
+        run = sim.advance(8 + len(tilts), trace=True)
+        if [fill.shares for fill in fills] == np.abs(orders).tolist():
+            buys.append(run.event_side.values[run.event_kind.values == MARKET][: len(tilts)] == ASK)
+    assert len(buys) > 200
+    assert_proportions(np.sum(buys, 0), len(buys), (1 + np.array(tilts)) / 2)
