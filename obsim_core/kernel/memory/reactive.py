@@ -84,12 +84,8 @@ def _read_state(book: ReactiveState) -> None:
     lean = imbalance(asks, bids)
     for side in range(2):
         away = spread - book.ask_away if side else book.ask_away
-        state = (
-            by_spread
-            * load(book.tilts, side * WIDTH)
-            * _factor(book, AWAY, away)
-            * _factor(book, IMBALANCE, -lean if side else lean)
-        )
+        row = side * BINS + bin_of(book.edges, IMBALANCE, -lean if side else lean)
+        state = by_spread * _factor(book, AWAY, away) * load(book.tilted, row * WIDTH)
         state = state * _factor(book, TREND, -book.trend if side else book.trend)
         store(book.states, side * WIDTH, state)
 
@@ -212,7 +208,10 @@ def _press(book: ReactiveState, change: float) -> None:
     keep_cold()
     book.pressure = _within(book.pressure + change, _MOST_PRESSURE)
     tilt = _within(book.pressure, _MOST_TILT)
-    book.tilts[MARKET_FLOW], book.tilts[WIDTH + MARKET_FLOW] = 1 + tilt, 1 - tilt
+    for cell in range(MARKET_FLOW, BINS * WIDTH, WIDTH):
+        factor = book.factors[IMBALANCE * BINS * WIDTH + cell]
+        book.tilted[cell] = factor * (1 + tilt)
+        book.tilted[BINS * WIDTH + cell] = factor * (1 - tilt)
 
 
 @step

@@ -23,6 +23,7 @@ from obsim_core.statistics.reactive_bins import (
     BINS,
     CLASSES,
     FACTORS,
+    IMBALANCE,
     QUEUE,
     first_classes,
     padded_edges,
@@ -36,7 +37,6 @@ _SLOTS = 2 << reactive.MAX_LEVELS.bit_length()
 
 class ReactiveState(Queues):
     states: Annotated[Row[float], 2 * WIDTH]  # the product of the factors
-    tilts: Annotated[Row[float], 2 * WIDTH]  # one more factor, from the pressure
     weights: Annotated[Row[float], 2 * WIDTH]
     excess: Annotated[Row[float], 2 * WIDTH]
     earlier: Annotated[Row[float], 2 * WIDTH]  # the sum of the bounds on the flows before each
@@ -45,6 +45,8 @@ class ReactiveState(Queues):
     fine_fades: Annotated[Row[float], MAX_DECAYS]
     rates: Annotated[Row[float], CLASSES * WIDTH]  # by class, then flow
     factors: Annotated[Row[float], FACTORS * BINS * WIDTH]  # by factor, bin and flow
+    # By side, the imbalance's factors times the pressure's tilt, which so costs a step nothing.
+    tilted: Annotated[Row[float], 2 * BINS * WIDTH]
     edges: Annotated[Row[float], (FACTORS + 1) * MAX_EDGES]
     queue_bins: Annotated[Row[int], CELLS]
     first_classes: Annotated[Row[int], 2 * reactive.MAX_LEVELS + 1]  # by K + level - best
@@ -84,7 +86,6 @@ def new_book(model: ReactiveBook) -> Records:
     books = new_record(_BOOK)
     book, K, far = books[0], model.K, model.beyond_frame[0]
     set_queues(book, np.full((2, K), edge_queue(far)), [edge_queue(far)] * 2)
-    book["tilts"] = 1
     book["far_count"], book["far_queues"][: len(far)] = len(far), far
     *edges, offsets = (
         np.array(model.rows(f"{name}_edges")[0]) for name in (*FACTOR_NAMES, "queue", "offset")
@@ -106,6 +107,7 @@ def new_book(model: ReactiveBook) -> Records:
     for factors, name in zip(book["factors"].reshape(-1, BINS, WIDTH), FACTOR_NAMES, strict=True):
         given = np.transpose(model.rows(f"{name}_factors"))
         factors[: len(given), : len(FLOW_NAMES)] = given
+    book["tilted"] = np.tile(book["factors"].reshape(FACTORS, -1)[IMBALANCE], 2)
     for index, row in enumerate(model.rows("sizes")):
         law = index // queue_bins * BINS + index % queue_bins
         table = slice(law * reactive.MAX_SIZES, law * reactive.MAX_SIZES + len(row) // 2)
