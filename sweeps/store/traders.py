@@ -30,13 +30,12 @@ def trader_at(grid: Grid, point: int) -> Trader | None:
 
 
 def trading_models(grid: Grid, points: Ints) -> list[Model]:
-    """Those with a trader, coarsest last: of some evenly spaced points, and one of each conduct."""
+    """Those with a trader, of some evenly spaced points and of each conduct's coarsest order."""
     traders = {point: it for point in points.tolist() if (it := trader_at(grid, point))}
-    ranks = {point: (_coarseness(trader), point) for point, trader in traders.items()}
-    ranked = sorted(traders.items(), key=lambda item: ranks[item[0]])
+    ranked = sorted(traders.items(), key=lambda item: _coarseness(item[1]))
     ways = {(it.followed, it.latent > 0, it.slices > 1): point for point, it in ranked}
     chosen = {*list(traders)[:: len(traders) // _MOST_BUILT + 1], *ways.values()}
-    return [grid.build(point)[0] for point in sorted(chosen, key=ranks.__getitem__)]
+    return [grid.build(point)[0] for point in sorted(chosen)]
 
 
 def _coarseness(trader: Trader) -> float:

@@ -42,7 +42,7 @@ def test_figures_are_of_the_book_in_a_model_file():
     assert obsim.open_store(store).mean_spread[0] == own.mean_spread
 
 
-def test_a_sweep_doubts_its_coarsest_order_once(tmp_path):
+def test_a_sweep_doubts_large_slices_once(tmp_path):
     tuned = {"volume_rate": 5, "volatility": 1, "typical_queue": 0.5}
     trader = {"size": 2, "slices": 2, "rest": 5, "followed": False, "latent": 1}
     model, grid = small_book(**tuned).replace(trader=trader), {"trader.size": [2, 8, 10, 7]}
