@@ -52,7 +52,7 @@ _SOURCE_FLOWS = MARKET_FLOW, INSIDE, JOIN, CANCEL_BEST, MARKET_FLOW, CANCEL_BEST
 _LEAST_STEADIED_SCALE = 0.25  # rarer orders would each set off a burst
 MOST_QUEUES_OF_AN_ORDER = 6  # that count towards the pressure on the next trades
 # An opponent moves a book further if a large slice has just thinned it, and the error counts for
-# more the less of the order is unanswered. In five markets it became large near this many queues.
+# more the less of the order is unanswered. Chosen from three real and two generated markets.
 _QUEUES_IF_UNANSWERED = 15
 
 _amount = values.number(0, 1e15)
