@@ -64,10 +64,10 @@ def _in_physical_time(runs: Runs) -> Slopes:
     increments = counts[: lags + 1] * len(runs["duration"])
     gaussian = signatures * np.sqrt(2 / np.maximum(increments, 1))
     short, long = slice(lags), slice(1, lags + 1)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):  # a signature of 0 gives NaN, which `fmax` passes over
         correlation = np.nan_to_num(signatures[long] / signatures[short] - 1)  # of neighbours
-    # For a Gaussian walk, the covariance of two signatures over the variance of the shorter.
-    shared = (1 + 2 * correlation + 2 * correlation**2) / (1 + 2 * correlation**2)
+        # For a Gaussian walk, the covariance of two signatures over the variance of the shorter.
+        shared = (1 + 2 * correlation + 2 * correlation**2) / (1 + 2 * correlation**2)
     shared *= increments[short] / increments[long] / 2  # the shorter may cover less of the run
     own, least = (4 * e[long] ** 2 + (1 - 4 * shared) * e[short] ** 2 for e in (errors, gaussian))
     return Slopes(
