@@ -224,7 +224,7 @@ class Trader(Section):
     def unanswered_share(self) -> float:
         """Of a finely sliced order, whose opponents have not come by its end."""
         waiting = 2 / (1 + math.sqrt(1 + self.seconds / self.latent_seconds))
-        return 1 - self.latent * (1 - waiting)
+        return 1 - self.latent + self.latent * waiting
 
     @property
     def cycle_seconds(self) -> float:

@@ -198,7 +198,7 @@ def _within_reach(book: ReactiveState, side: int, size: int, word: Word) -> int:
 
 
 @inline
-def _within(value: float, bound: float) -> float:
+def _clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
 
 
@@ -206,8 +206,8 @@ def _within(value: float, bound: float) -> float:
 def _press(book: ReactiveState, change: float) -> None:
     """The tilt is linear in net shares, so slices add up, and a buy and a sell cancel."""
     keep_cold()
-    book.pressure = _within(book.pressure + change, _MOST_PRESSURE)
-    tilt = _within(book.pressure, _MOST_TILT)
+    book.pressure = _clip(book.pressure + change, _MOST_PRESSURE)
+    tilt = _clip(book.pressure, _MOST_TILT)
     for cell in range(MARKET_FLOW, BINS * WIDTH, WIDTH):
         factor = book.factors[IMBALANCE * BINS * WIDTH + cell]
         book.tilted[cell] = factor * (1 + tilt)
@@ -297,7 +297,7 @@ def _apply(
         if is_followed:
             book.ask_away = 0 if side == ASK else spread
             if seldom(book.pressure != 0):
-                _press(book, -_within(book.pressure, _MOST_TILT))
+                _press(book, -_clip(book.pressure, _MOST_TILT))
         else:
             _note_unfollowed(book, memory.order, after == 0, memory.generator.spare)
         if size > before:

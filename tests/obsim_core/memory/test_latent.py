@@ -178,6 +178,7 @@ def test_the_unanswered_share_is_that_of_the_delays():
     trader = Trader(seconds=500, latent=0.7, latent_seconds=20)
     left = 0.3 + 0.7 * waiting(np.linspace(0, 500, 100_001), 20).mean()
     assert trader.unanswered_share == pytest.approx(left, rel=1e-4)
+    assert Trader(seconds=1e30, latent=1, latent_seconds=1e-9).unanswered_share > 0  # a divisor
 
 
 @pytest.mark.parametrize(("seconds", "most"), [(1, 600), (10_000, 155)])
